@@ -1,0 +1,139 @@
+# make         the daemon and the library, in build/
+# make demo    one example against a daemon of its own
+# make run     serve on 127.0.0.1:8080; pass flags as ARGS="..."
+# make test    unit and integration tests; SANITIZE=address,undefined or SANITIZE=thread if wanted
+# make bench   the measurements in docs/performance.md
+# make lint    formatting, clang-tidy, shellcheck, and that the code compiles for arm64
+#
+# Each installs the packages that it lacks.
+
+comma := ,
+BUILD ?= build$(if $(SANITIZE),/$(subst $(comma),-,$(SANITIZE)))
+CFLAGS ?= $(if $(SANITIZE),-O1,-O3) -g
+CXXFLAGS ?= $(CFLAGS)
+OBJCOPY ?= objcopy
+
+ifeq ($(MAKELEVEL),0)
+MAKEFLAGS += -j$(shell nproc)
+endif
+MAKEFLAGS += --no-builtin-rules --no-print-directory
+.SECONDARY:
+.DELETE_ON_ERROR:
+
+WARNINGS := -Wall -Wextra -Wshadow -Wconversion -Wformat=2 -Wvla $(if $(WERROR),-Werror)
+SANITIZER := $(if $(SANITIZE),-fsanitize=$(SANITIZE) -fno-sanitize-recover=all)
+# Contraction would break the sums that carry their own rounding error.
+COMMON := -pthread -ffp-contract=off -fno-math-errno $(WARNINGS) $(SANITIZER)
+
+# These run pkg-config when first used, by which time it has been installed.
+once = $(eval $1 := $2)$($1)
+INCLUDES = $(call once,INCLUDES,-I. -D_GNU_SOURCE \
+	$(patsubst -I%,-isystem %,$(shell pkg-config --cflags openblas)))
+SOLVER_LIBS := -llapacke -lopenblas -lsleef -lm
+API_LIBS := -ljansson -lz -lstdc++ $(SOLVER_LIBS)
+SERVER_LIBS := -lmicrohttpd -lsqlite3 -lnettle $(API_LIBS)
+
+X86_SOURCES := solver/linalg/kernels_avx2.c solver/linalg/kernels_avx512.c
+flags_of = $(if $(filter %_avx2.c,$1),-mavx2 -mfma)$(if $(filter %_avx512.c,$1),-mavx512f -mfma)
+
+sources_in = $(sort $(shell find $1 -name '*.c' -o -name '*.cpp' 2>/dev/null))
+objects_of = $(patsubst %,$(BUILD)/objects/%.o,$1)
+SOLVER_SOURCES := $(filter-out $(if $(filter x86_64,$(shell uname -m)),,$(X86_SOURCES)), \
+	$(call sources_in,solver))
+SOLVER := $(call objects_of,$(SOLVER_SOURCES))
+API := $(call objects_of,$(call sources_in,api))
+SERVER := $(call objects_of,$(call sources_in,server))
+SUPPORT := $(call objects_of,$(call sources_in,tests/support))
+programs_in = $(patsubst %.c,$(BUILD)/%,$(call sources_in,$1))
+TESTS := $(call programs_in,tests/unit tests/integration)
+BENCHES := $(call programs_in,tests/bench)
+
+.PHONY: all demo run test bench lint format clean
+all: $(BUILD)/descentd $(BUILD)/libdescent.a
+
+# ---- Packages ----
+
+# One run for all the goals, since two apt-gets cannot run at once.
+goal = $(if $(filter $1,$(MAKECMDGOALS)),$2)
+PURPOSES := build $(call goal,demo test,demo) $(call goal,lint format,lint) \
+	$(call goal,test bench lint,test)
+
+.PHONY: packages
+packages:
+	@scripts/install-dependencies $(PURPOSES)
+
+# ---- Building ----
+
+$(BUILD)/objects/%.c.o: %.c Makefile | packages
+	@mkdir -p $(@D)
+	@echo "compile $<"
+	@$(CC) -std=c11 $(COMMON) $(INCLUDES) $(call flags_of,$<) $(CFLAGS) -MMD -MP -c $< -o $@
+
+$(BUILD)/objects/%.cpp.o: %.cpp Makefile | packages
+	@mkdir -p $(@D)
+	@echo "compile $<"
+	@$(CXX) -std=c++17 -fno-exceptions $(COMMON) $(INCLUDES) $(CXXFLAGS) -MMD -MP -c $< -o $@
+
+link = mkdir -p $(@D) && echo "link $@" && $(CC) $(COMMON) $(CFLAGS) $(LDFLAGS) $^ -o $@
+
+$(BUILD)/descentd: $(SERVER) $(API) $(SOLVER)
+	@$(link) $(SERVER_LIBS)
+
+# One object whose only global names are the public ones, so that none can clash with a program's.
+$(BUILD)/libdescent.a: $(SOLVER)
+	@echo "link $@"
+	@$(LD) -r $^ -o $(BUILD)/descent.o
+	@$(OBJCOPY) --wildcard --keep-global-symbol='descent_*' $(BUILD)/descent.o
+	@$(AR) rcs $@ $(BUILD)/descent.o
+
+$(BUILD)/tests/%: $(BUILD)/objects/tests/%.c.o $(SUPPORT) $(API) $(SOLVER)
+	@$(link) -lcmocka -lcurl -lsqlite3 $(API_LIBS)
+
+# The library as a user links it.
+$(BUILD)/tests/unit/test_library: $(BUILD)/objects/tests/unit/test_library.c.o $(BUILD)/libdescent.a
+	@$(link) -lcmocka $(SOLVER_LIBS)
+
+-include $(shell find $(BUILD)/objects -name '*.d' 2>/dev/null)
+
+# ---- Running ----
+
+demo: $(BUILD)/descentd
+	@clients/examples/with-daemon $< clients/examples/demo
+
+run: $(BUILD)/descentd
+	$< $(ARGS)
+
+test: all $(TESTS)
+	@DESCENTD=$(BUILD)/descentd tests/run $(TESTS)
+
+bench: all $(BENCHES)
+	@for bench in $(BENCHES); do DESCENTD=$(BUILD)/descentd $$bench || exit; done
+
+# ---- Linting ----
+
+SOURCES := $(call sources_in,solver api server tests)
+HEADERS := $(shell find solver api server tests -name '*.h' 2>/dev/null)
+SCRIPTS := $(shell grep -rlI '^\#!/usr/bin/env bash' .ci clients scripts tests 2>/dev/null)
+PORTABLE := $(filter-out $(X86_SOURCES),$(filter solver/% api/% server/%,$(filter %.c,$(SOURCES))))
+
+lint: $(SOURCES:%=$(BUILD)/lint/%.tidy) $(PORTABLE:%=$(BUILD)/lint/%.arm64) | packages
+	@clang-format --dry-run -Werror $(SOURCES) $(HEADERS)
+	@shellcheck $(SCRIPTS)
+	@echo "lint: clean"
+
+$(BUILD)/lint/%.tidy: % $(HEADERS) .clang-tidy | packages
+	@clang-tidy --quiet $< -- $(if $(filter %.c,$<),-std=c11,-std=c++17) $(INCLUDES) \
+		$(call flags_of,$<) 2>/dev/null
+	@mkdir -p $(@D) && touch $@
+
+# The libraries' headers are this machine's, which is enough to show that the code is portable.
+$(BUILD)/lint/%.arm64: % $(HEADERS) | packages
+	@aarch64-linux-gnu-gcc -std=c11 $(WARNINGS) -Werror $(INCLUDES) -idirafter /usr/include \
+		-idirafter /usr/include/$(shell $(CC) -print-multiarch) -c $< -o /dev/null
+	@mkdir -p $(@D) && touch $@
+
+format: | packages
+	@clang-format -i $(SOURCES) $(HEADERS)
+
+clean:
+	rm -rf build

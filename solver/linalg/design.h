@@ -1,0 +1,77 @@
+/* The design matrix D: the data A, and after it a column of ones when there is an intercept.
+ *
+ * Everything that reads the data goes through here, dense or sparse. The rows are cut into chunks
+ * that depend on the matrix alone, and the chunks' results are added in order, so the bits do not
+ * depend on how many cores took part. */
+#ifndef SOLVER_LINALG_DESIGN_H
+#define SOLVER_LINALG_DESIGN_H
+
+#include "solver/linalg/kernels.h"
+#include "solver/linalg/vector.h"
+#include "solver/support/runtime.h"
+
+enum { MAX_BLOCK_ROWS = 256, MAX_CHUNKS = 64 };
+
+typedef struct {
+    descent_matrix A;
+    bool intercept;
+    size_t width; /* columns of D */
+    runtime *run;
+    const kernel_set *kernels;
+    size_t block_rows;
+    size_t chunk_count;
+    size_t chunk_starts[MAX_CHUNKS + 1];
+    double pass_work;
+    size_t partial_stride;
+    double *partials; /* a vector for each chunk */
+    exact_sum *exact; /* for accurate sweeps */
+
+    /* From design_measure, each `width` long. Without an intercept nothing is centred. */
+    double total_weight;
+    double *mean;
+    double *spread; /* sqrt(sum w (a - mean)^2): exactly 0 for a constant column */
+    /* A column far from zero loses its digits when multiplied as it stands, so the kernels subtract
+     * this from each entry and the intercept makes up for it. NULL if no column needs it. */
+    double *shift;
+} design;
+
+size_t design_chunk_count(const descent_matrix *A);
+
+/* False if memory runs out. */
+bool design_init(design *D, const descent_matrix *A, bool intercept, runtime *run);
+
+typedef enum { MEASURED, MEASURE_NOT_FINITE, MEASURE_OUT_OF_MEMORY } measure_outcome;
+
+/* Finds the columns' weighted means and spreads. Rows of zero weight count for nothing in them,
+ * and once `shift` is set a sweep's z means nothing on those rows. */
+measure_outcome design_measure(design *D, row_weights weights);
+
+/* Changes of coordinates between D and its centred form, in place: one for gradients, and its
+ * transpose for directions. */
+void design_centre_gradient(const design *D, double *gradient);
+void design_uncentre_direction(const design *D, double *direction);
+
+/* Turns up to MAX_BLOCK_ROWS predictions z, which it may overwrite, into multipliers u, and returns
+ * those rows' share of a sum. It is called from several threads at once, on different rows. */
+typedef double (*row_map)(const void *context, size_t first, size_t count, double *z, double *u);
+
+/* z = D x - baseline, u = map(z), out = D' u: all in one reading of the data. */
+typedef struct {
+    const double *x;
+    const double *baseline; /* or NULL */
+    row_map map;
+    const void *context;
+    double *out;   /* or NULL, and then u is ignored */
+    bool accurate; /* in doubled precision, at many times the cost */
+} sweep;
+
+/* Returns the sum of the map's values. An accurate sweep can be interrupted, and then gives NaN. */
+double design_sweep(design *D, const sweep *request);
+
+/* out = D' W D direction */
+void design_normal_product(design *D, row_weights weights, const double *direction, double *out);
+
+/* The weighted norm of the rounding error to expect in the z of a sweep that is not accurate. */
+double design_rounding(const design *D, const double *x);
+
+#endif

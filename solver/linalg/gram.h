@@ -1,0 +1,31 @@
+/* Square matrices made from all the rows of a weighted, centred and scaled design:
+ * B = sqrt(W) (D - 1 centre') diag(scale). Each is column-major, and lives in its upper triangle.
+ */
+#ifndef SOLVER_LINALG_GRAM_H
+#define SOLVER_LINALG_GRAM_H
+
+#include "solver/linalg/design.h"
+
+typedef struct {
+    design *D;
+    row_weights weights;
+    const double *centre; /* `width` long, as is scale; 0 for the intercept */
+    const double *scale;
+} weighted_design;
+
+/* These return false if interrupted, or if memory runs out, which the runtime's arena records. */
+
+/* G = B'B */
+bool gram_form(const weighted_design *B, double *G);
+
+/* Adds B's rows to the triangle R, so that R'R grows by B'B. Unlike the Gram matrix, R keeps the
+ * digits of an ill-conditioned B. */
+bool gram_add_rows_to_triangle(const weighted_design *B, double *R);
+
+/* In the runtime's units. */
+double gram_work(const design *D);
+
+/* The most that either function allocates. */
+double gram_scratch_bytes(size_t width);
+
+#endif

@@ -1,0 +1,173 @@
+/* The vector kernels, written once. The including file defines, for its instruction set, the type
+ * `lanes`, the constant WIDTH, and the operations on them used below. */
+#ifndef SOLVER_LINALG_KERNELS_VECTOR_H
+#define SOLVER_LINALG_KERNELS_VECTOR_H
+
+#include "solver/linalg/kernels.h"
+
+#define INLINE static inline __attribute__((always_inline))
+#define UNROLLED _Pragma("GCC unroll 4")
+
+/* Rows handled together, so that x and the sum are loaded once for all of them. */
+enum { GROUP = 4 };
+
+/* The first `count` numbers at an address, with zeros in the other lanes. */
+INLINE lanes load(const double *from, size_t count) {
+    return count == WIDTH ? load_all(from) : load_some(from, count);
+}
+
+INLINE void store(double *to, size_t count, lanes values) {
+    if (count == WIDTH) {
+        store_all(to, values);
+    } else {
+        store_some(to, count, values);
+    }
+}
+
+/* Everything but the pointers is a constant at each call, so each call compiles to its own loop. */
+typedef struct {
+    size_t ahead_rows;
+    size_t behind_rows;
+    bool shifted;
+    size_t stride;
+    const double *ahead;
+    const double *behind;
+    const double *shift;
+    const double *x;
+    double *sum;
+} row_group;
+
+INLINE lanes load_entries(row_group group, const double *from, size_t count, lanes shift) {
+    lanes entries = load(from, count);
+    if (group.shifted) {
+        entries -= shift;
+    }
+    return entries;
+}
+
+INLINE void group_columns(row_group group, size_t j, size_t count, const lanes *u, lanes *dots) {
+    const lanes shift = group.shifted ? load(group.shift + j, count) : splat(0);
+    if (group.ahead_rows > 0) {
+        const lanes x = load(group.x + j, count);
+        UNROLLED for (size_t r = 0; r < group.ahead_rows; r++) {
+            const lanes a = load_entries(group, group.ahead + r * group.stride + j, count, shift);
+            dots[r] = multiply_add(a, x, dots[r]);
+        }
+    }
+    if (group.behind_rows > 0) {
+        lanes sum = load(group.sum + j, count);
+        UNROLLED for (size_t r = 0; r < group.behind_rows; r++) {
+            const lanes a = load_entries(group, group.behind + r * group.stride + j, count, shift);
+            sum = multiply_add(a, u[r], sum);
+        }
+        store(group.sum + j, count, sum);
+    }
+}
+
+/* Rows i onwards of the block: ahead_rows of those ahead, and behind_rows of those behind. */
+INLINE void group_products(const block_products *block, size_t i, size_t ahead_rows,
+                           size_t behind_rows, bool shifted) {
+    const size_t stride = matrix_stride(block->A);
+    const size_t columns = block->A->columns;
+    const row_group group = {
+        .ahead_rows = ahead_rows,
+        .behind_rows = behind_rows,
+        .shifted = shifted,
+        .stride = stride,
+        .ahead = ahead_rows ? block->A->values + (block->ahead + i) * stride : NULL,
+        .behind = behind_rows ? block->A->values + (block->behind + i) * stride : NULL,
+        .shift = block->shift,
+        .x = block->x,
+        .sum = block->sum};
+    lanes u[GROUP];
+    lanes dots[GROUP];
+    UNROLLED for (size_t r = 0; r < GROUP; r++) {
+        u[r] = splat(r < behind_rows ? block->u[i + r] : 0);
+        dots[r] = splat(0);
+    }
+    size_t j = 0;
+    for (; j + WIDTH <= columns; j += WIDTH) {
+        group_columns(group, j, WIDTH, u, dots);
+    }
+    if (j < columns) {
+        group_columns(group, j, columns % WIDTH, u, dots);
+    }
+    UNROLLED for (size_t r = 0; r < ahead_rows; r++) {
+        block->z[i + r] = lane_sum(dots[r]);
+    }
+}
+
+INLINE void all_products(const block_products *block, bool shifted) {
+    size_t both = 0;
+    for (; both + GROUP <= block->ahead_count && both + GROUP <= block->behind_count;
+         both += GROUP) {
+        group_products(block, both, GROUP, GROUP, shifted);
+    }
+    size_t i = both;
+    for (; i + GROUP <= block->behind_count; i += GROUP) {
+        group_products(block, i, 0, GROUP, shifted);
+    }
+    for (; i < block->behind_count; i++) {
+        group_products(block, i, 0, 1, shifted);
+    }
+    for (i = both; i + GROUP <= block->ahead_count; i += GROUP) {
+        group_products(block, i, GROUP, 0, shifted);
+    }
+    for (; i < block->ahead_count; i++) {
+        group_products(block, i, 1, 0, shifted);
+    }
+}
+
+static void dense_products(const block_products *block) {
+    if (block->shift) {
+        all_products(block, true);
+    } else {
+        all_products(block, false);
+    }
+}
+
+/* Lanes past the end of the block have zero weight, and so add nothing. */
+INLINE double sum_losses(const loss_block *block,
+                         lanes (*loss)(const loss_block *block, size_t i, size_t count)) {
+    lanes total = splat(0);
+    size_t i = 0;
+    for (; i + WIDTH <= block->count; i += WIDTH) {
+        total += loss(block, i, WIDTH);
+    }
+    if (i < block->count) {
+        total += loss(block, i, block->count % WIDTH);
+    }
+    return lane_sum(total);
+}
+
+static inline lanes squared_lanes(const loss_block *block, size_t i, size_t count) {
+    const lanes residual = load(block->z + i, count);
+    const lanes weight = load(block->weight + i, count);
+    store(block->slope + i, count, weight * residual);
+    store(block->curvature + i, count, weight);
+    return weight * residual * residual;
+}
+
+static double squared(const loss_block *block) {
+    return sum_losses(block, squared_lanes) / 2;
+}
+
+static inline lanes logistic_lanes(const loss_block *block, size_t i, size_t count) {
+    const lanes target = load(block->target + i, count);
+    const lanes weight = load(block->weight + i, count);
+    const lanes margin = target * load(block->z + i, count);
+    const lanes e = lane_exp(if_negative(margin, margin, -margin));
+    const lanes one_plus_e = splat(1) + e;
+    const lanes larger = splat(1) / one_plus_e;
+    /* log(1 + e), with the part of e that the addition rounded away put back. */
+    const lanes tail = multiply_add(e - (one_plus_e - splat(1)), larger, lane_log(one_plus_e));
+    store(block->slope + i, count, -target * weight * if_negative(margin, larger, e * larger));
+    store(block->curvature + i, count, weight * e * larger * larger);
+    return weight * (if_negative(margin, -margin, splat(0)) + tail);
+}
+
+static double logistic(const loss_block *block) {
+    return sum_losses(block, logistic_lanes);
+}
+
+#endif

@@ -1,0 +1,42 @@
+/* The table of methods. */
+#include "solver/methods/method.h"
+
+#include "solver/support/text.h"
+
+static const method *const methods[] = {
+    &auto_method, &direct_method, &newton_method, &lbfgs_method, &nesterov_method, &gradient_method,
+};
+
+enum { METHOD_COUNT = sizeof methods / sizeof *methods };
+
+const descent_method *descent_method_at(size_t index) {
+    return index < METHOD_COUNT ? &methods[index]->about : NULL;
+}
+
+const method *method_named(const char *name) {
+    for (size_t i = 0; i < METHOD_COUNT; i++) {
+        if (!name || strcmp(name, methods[i]->about.name) == 0) {
+            return methods[i];
+        }
+    }
+    return NULL;
+}
+
+bool check_algorithm(const descent_algorithm *algorithm, unsigned traits, descent_error *error) {
+    const method *chosen = method_named(algorithm->method);
+    if (chosen && (chosen->needs & ~traits) == 0) {
+        return check_options(algorithm, &chosen->about, error);
+    }
+    suggestion names = {.given = chosen ? "" : algorithm->method};
+    for (size_t i = 0; i < METHOD_COUNT; i++) {
+        if (!chosen || (methods[i]->needs & ~traits) == 0) {
+            suggestion_offer(&names, methods[i]->about.name);
+        }
+    }
+    if (chosen) {
+        return reject(error, "algorithm/method", "\"%s\" solves only %s; %s", chosen->about.name,
+                      chosen->about.solves, suggestion_advice(&names));
+    }
+    return reject(error, "algorithm/method", "unknown method \"%.60s\"; %s", algorithm->method,
+                  suggestion_advice(&names));
+}
