@@ -20,6 +20,7 @@ void *arena_take(arena *memory, size_t count, size_t size) {
     }
     block->next = memory->blocks;
     memory->blocks = block;
+    memory->bytes += count * size;
     char *start = (char *)(block + 1);
     return start + (ALIGNMENT - (uintptr_t)start % ALIGNMENT) % ALIGNMENT;
 }
@@ -39,5 +40,5 @@ void arena_release(arena *memory) {
         free(memory->blocks);
         memory->blocks = next;
     }
-    memory->failed = false;
+    *memory = (arena){0};
 }

@@ -7,7 +7,8 @@
 
 typedef struct {
     struct arena_block *blocks;
-    bool failed; /* some request could not be met */
+    size_t bytes; /* taken so far */
+    bool failed;  /* some request could not be met */
 } arena;
 
 /* Zeroed, and aligned to a cache line so that BLAS results never depend on an address.

@@ -1,0 +1,55 @@
+/* The bytes of an uploaded file, expanded as they are read if it is compressed. */
+#ifndef API_FORMATS_SOURCE_H
+#define API_FORMATS_SOURCE_H
+
+#include <stdatomic.h>
+#include <zlib.h>
+
+#include "api/error.h"
+
+enum { MAX_LINE_BYTES = 64 << 20, SOURCE_PEEK_BYTES = 64 << 10 };
+
+typedef struct {
+    const char *start;
+    const char *end;
+} span;
+
+static inline size_t span_size(span text) {
+    return (size_t)(text.end - text.start);
+}
+
+/* How much of a span to quote in a message, for "%.*s". */
+static inline int span_quoted(span text) {
+    return span_size(text) < 40 ? (int)span_size(text) : 40;
+}
+
+typedef struct {
+    gzFile file;
+    api_error *error;
+    uint64_t limit;
+    const atomic_bool *abandon; /* or NULL */
+    uint64_t total;
+    bool ended;
+    buffer window;
+    size_t used; /* of the window */
+    char line_end;
+    size_t line_number; /* of the last line taken */
+} source;
+
+/* `file` stays the caller's. Close the source whatever happens. */
+bool source_open(source *in, int file, uint64_t limit, const atomic_bool *abandon,
+                 api_error *error);
+void source_close(source *in);
+
+/* Each span below is good until the next call. On false, the error's status is 0 if the file has
+ * simply ended. */
+
+/* What comes next: at least SOURCE_PEEK_BYTES, if there are that many. */
+bool source_peek(source *in, span *bytes);
+
+bool source_take(source *in, size_t size, span *bytes);
+
+/* Without its line end, and the first without a byte-order mark. */
+bool source_line(source *in, span *line);
+
+#endif
