@@ -1,0 +1,42 @@
+/* Where a connection waits for a job without holding a thread.
+ *
+ * The test for news, the suspension and the resumption all happen under one lock, so no news is
+ * missed and no connection is resumed twice. A solver never comes here: progress is noticed by a
+ * ticker, and only the end of a job is announced at once. */
+#ifndef SERVER_HTTP_PARKING_H
+#define SERVER_HTTP_PARKING_H
+
+#include <microhttpd.h>
+
+#include "server/jobs/job.h"
+
+/* Wait until the job has this many events, or until the deadline. */
+typedef struct parked {
+    struct MHD_Connection *connection;
+    job *awaited;
+    int64_t events;
+    double deadline;
+    LIST_ENTRY(parked) link;
+} parked;
+
+typedef struct {
+    pthread_mutex_t lock;
+    pthread_cond_t changed;
+    LIST_HEAD(, parked) waiting;
+    bool idle; /* the ticker sleeps until someone parks */
+    atomic_bool closed;
+    pthread_t ticker;
+} parking;
+
+bool parking_open(parking *lot);
+
+/* Resumes everyone, and from then on parks no one. */
+void parking_close(parking *lot);
+
+/* From the connection's own callback. False if there is no reason to wait, or the lot is closed. */
+bool parking_enter(parking *lot, parked *visitor);
+
+/* Resumes those whose wait is over. */
+void parking_review(void *lot);
+
+#endif

@@ -1,0 +1,32 @@
+#ifndef SERVER_HTTP_ROUTES_H
+#define SERVER_HTTP_ROUTES_H
+
+#include "server/http/request.h"
+
+/* routes.c: sets the request's route and id. */
+bool find_route(request *r, const char *method, const char *path);
+
+/* guard.c: refuses what another site's page could make a browser send. */
+bool check_site(request *r);
+
+/* routes_jobs.c */
+bool receive_json(request *r, const char *data, size_t size);
+bool submit_job(request *r);
+bool fetch_job(request *r);
+bool list_jobs(request *r);
+bool cancel_job(request *r);
+bool delete_job(request *r);
+bool fetch_trace(request *r);
+bool reply_with_awaited_job(request *r);
+
+/* routes_events.c */
+bool stream_events(request *r);
+
+/* routes_datasets.c */
+bool receive_file(request *r, const char *data, size_t size);
+bool add_dataset(request *r);
+bool fetch_dataset(request *r);
+bool list_datasets(request *r);
+bool delete_dataset(request *r);
+
+#endif
