@@ -98,9 +98,9 @@ struct descent_setting {
     const char *name;
     const char *help;
     unsigned accepts; /* DESCENT_ACCEPTS_... flags */
+    bool exclusive;   /* the two ends below are themselves out of range */
     double minimum;
     double maximum;
-    bool exclusive;             /* the two ends are themselves out of range */
     double default_number;      /* the default of a setting that accepts only numbers */
     const char *default_choice; /* the default of one that accepts a choice */
     const descent_choice *choices;

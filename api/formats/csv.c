@@ -55,10 +55,12 @@ static bool is_number(span cell, double *value) {
 }
 
 static size_t count_cells(span line) {
+    cell_cursor cursor = {line.start, line.end, false};
     size_t count = 0;
-    for (cell_cursor cursor = {line.start, line.end, false}; cursor.at; count++) {
+    do {
         next_cell(&cursor);
-    }
+        count++;
+    } while (cursor.at);
     return count;
 }
 

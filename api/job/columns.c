@@ -71,7 +71,7 @@ static bool use_features(const field *f, const table *data, size_t *columns, siz
     if (!table_select(data, columns, count, &job->memory, &job->problem.A)) {
         return refuse_for_memory(f->error);
     }
-    for (size_t k = 0; job->column_names && k < count; k++) {
+    for (size_t k = 0; data->names && job->column_names && k < count; k++) {
         job->column_names[k] = data->names[columns[k]];
     }
     return true;

@@ -139,7 +139,7 @@ static void on_completion(void *context, struct MHD_Connection *connection, void
 }
 
 int http_listen(const config *settings, unsigned *port, api_error *error) {
-    struct sockaddr_storage bound = {0};
+    struct sockaddr_in6 bound = {0}; /* an IPv4 address has its port in the same place */
     socklen_t size = sizeof bound;
     int listener = socket(settings->address.ss_family, SOCK_STREAM | SOCK_CLOEXEC, 0);
     if (listener < 0 ||
@@ -153,8 +153,7 @@ int http_listen(const config *settings, unsigned *port, api_error *error) {
         file_close(&listener);
         return -1;
     }
-    *port = ntohs(bound.ss_family == AF_INET6 ? ((struct sockaddr_in6 *)&bound)->sin6_port
-                                              : ((struct sockaddr_in *)&bound)->sin_port);
+    *port = ntohs(bound.sin6_port);
     return listener;
 }
 

@@ -154,7 +154,7 @@ static void lead_group(database *db) {
     db->last = &db->waiting;
     db->writing = true;
     pthread_mutex_unlock(&db->write_lock);
-    if (!commit(db, group, NULL) && group->next) {
+    if (group && !commit(db, group, NULL) && group->next) {
         for (pending_write *write = group; write; write = write->next) {
             commit(db, write, write->next);
         }

@@ -146,7 +146,7 @@ static void fold_sparse(const reduction *plan, size_t first, size_t count, doubl
     const weighted_design *B = plan->B;
     const design *D = B->D;
     for (size_t i = first; i < first + count; i++) {
-        const matrix_row row = matrix_row_at(&D->A, i);
+        const matrix_row row = sparse_row_at(&D->A, i);
         const double root = sqrt(weight_of(B->weights, i));
         for (size_t k = 0; k < row.count; k++) {
             const size_t j = (size_t)row.indices[k];
@@ -241,7 +241,7 @@ static bool reduce(reduction *plan, double *square, arena *scratch) {
         D->run->memory.failed = true;
         return false;
     }
-    for (; plan->rows_done <= D->A.rows / plan->group_count; plan->rows_done += plan->round_rows) {
+    for (; plan->rows_done * plan->group_count < D->A.rows; plan->rows_done += plan->round_rows) {
         if (runtime_interrupted(D->run)) {
             return false;
         }

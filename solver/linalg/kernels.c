@@ -13,7 +13,8 @@ static inline __attribute__((always_inline)) double entry(matrix_row row, size_t
 static inline __attribute__((always_inline)) void products(const block_products *block,
                                                            const double *shift, bool sparse) {
     for (size_t i = 0; i < block->behind_count; i++) {
-        const matrix_row row = matrix_row_at(block->A, block->behind + i);
+        const matrix_row row =
+            (sparse ? sparse_row_at : matrix_row_at)(block->A, block->behind + i);
         const double u = block->u[i];
         double *restrict sum = block->sum;
         for (size_t k = 0; k < row.count; k++) {
@@ -22,7 +23,7 @@ static inline __attribute__((always_inline)) void products(const block_products 
         }
     }
     for (size_t i = 0; i < block->ahead_count; i++) {
-        const matrix_row row = matrix_row_at(block->A, block->ahead + i);
+        const matrix_row row = (sparse ? sparse_row_at : matrix_row_at)(block->A, block->ahead + i);
         double lanes[4] = {0};
         size_t k = 0;
         for (; k + 4 <= row.count; k += 4) {

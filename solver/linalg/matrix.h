@@ -33,13 +33,16 @@ static inline size_t matrix_bytes(const descent_matrix *A) {
                : matrix_entries(A) * sizeof(double);
 }
 
-static inline matrix_row matrix_row_at(const descent_matrix *A, size_t row) {
-    if (!matrix_is_sparse(A)) {
-        return (matrix_row){A->columns, A->values + row * matrix_stride(A), NULL};
-    }
+/* For a matrix known to be sparse. */
+static inline matrix_row sparse_row_at(const descent_matrix *A, size_t row) {
     const int64_t start = A->row_starts[row];
     return (matrix_row){(size_t)(A->row_starts[row + 1] - start), A->values + start,
                         A->indices + start};
+}
+
+static inline matrix_row matrix_row_at(const descent_matrix *A, size_t row) {
+    return matrix_is_sparse(A) ? sparse_row_at(A, row)
+                               : (matrix_row){A->columns, A->values + row * matrix_stride(A), NULL};
 }
 
 /* The column of a row's k-th stored entry. */

@@ -7,7 +7,7 @@ static const method *const methods[] = {
     &auto_method, &direct_method, &newton_method, &lbfgs_method, &nesterov_method, &gradient_method,
 };
 
-enum { METHOD_COUNT = sizeof methods / sizeof *methods };
+enum { METHOD_COUNT = sizeof methods / sizeof(const method *) };
 
 const descent_method *descent_method_at(size_t index) {
     return index < METHOD_COUNT ? &methods[index]->about : NULL;
@@ -29,7 +29,8 @@ bool check_algorithm(const descent_algorithm *algorithm, unsigned traits, descen
     }
     suggestion names = {.given = chosen ? "" : algorithm->method};
     for (size_t i = 0; i < METHOD_COUNT; i++) {
-        if (!chosen || (methods[i]->needs & ~traits) == 0) {
+        const bool suits = (methods[i]->needs & ~traits) == 0;
+        if (suits || !chosen) {
             suggestion_offer(&names, methods[i]->about.name);
         }
     }
