@@ -31,30 +31,102 @@ typedef struct {
 } descent_matrix;
 
 typedef enum {
-    DESCENT_LEAST_SQUARES, /* 1/2 sum w (a.x + intercept - b)^2 + penalty */
-    DESCENT_FIT,           /* sum w loss(a.x + intercept, b) / sum w + penalty */
+    DESCENT_LEAST_SQUARES, /* 1/2 sum w (a.x + intercept + offset - b)^2 + penalty */
+    DESCENT_FIT,           /* sum w loss(a.x + intercept + offset, b) / sum w + penalty */
+    DESCENT_QUADRATIC,     /* 1/2 x'Px + c.x + constant */
+    DESCENT_FORMULA,
+    DESCENT_NETWORK, /* a fit's loss of a multilayer perceptron, with l2 on its weights */
 } descent_problem_type;
 
-/* One strength for all columns, or one for each when `each` is set. */
+/* One number for all columns, or one for each when `each` is set. */
 typedef struct {
     double all;
     const double *each;
-} descent_penalty;
+} descent_numbers;
+
+typedef enum {
+    DESCENT_FREE,
+    DESCENT_NONNEGATIVE,
+    DESCENT_BOX,
+    DESCENT_SIMPLEX,
+    DESCENT_L2_BALL,
+    DESCENT_L1_BALL,
+} descent_set;
+
+/* It holds all the coefficients together, and never an intercept. */
+typedef struct {
+    descent_set set;
+    descent_numbers lower; /* of a box; -INFINITY and INFINITY mean no bound */
+    descent_numbers upper;
+    double size; /* a simplex's sum, or a ball's radius */
+} descent_constraint;
+
+/* A formula's variable or constant: a number (rank 0), a list of `rows` numbers (rank 1), or, for a
+ * constant, a matrix (rank 2). A number or a list has one column. */
+typedef struct {
+    const char *name;
+    unsigned rank;
+    descent_matrix value;
+} descent_symbol;
 
 typedef struct {
     descent_problem_type type;
-    const char *loss; /* NULL means "squared" */
+    descent_constraint constraint;
+
+    /* Least squares, fits and networks. The penalty is sum l1 |x| + 1/2 sum l2 x^2. */
+    const char *loss;      /* NULL means "squared" */
+    double loss_parameter; /* 0 means the loss's default */
     descent_matrix A;
-    const double *b;       /* one for each row; -1 or +1 for a two-class loss */
+    const double *b;       /* for each row: a number, -1 or +1 for two classes, or a class from 0 */
+    size_t classes;        /* for a loss of many classes */
     const double *weights; /* one for each row, or NULL */
+    const double *offset;  /* likewise */
     bool intercept;        /* never penalised */
-    descent_penalty l2;    /* adds 1/2 sum l2 x^2 */
+    bool standardize;      /* scales l1 by each column's deviation, and l2 by its variance */
+    descent_numbers l1;
+    descent_numbers l2;
+
+    /* Quadratics. */
+    descent_matrix P; /* symmetric, with both triangles given */
+    const double *c;  /* or NULL */
+    double constant;
+    bool maximize;
+
+    /* Formulas. x is the variables, one after another, and starts from their values. */
+    const char *formula;
+    const descent_symbol *variables;
+    size_t variable_count;
+    const descent_symbol *constants;
+    size_t constant_count;
+
+    /* Networks. x is each layer's weights, a row for each unit, and then each layer's biases. */
+    const size_t *hidden;
+    size_t hidden_count;
+    const char *activation; /* "relu", which NULL means too, or "tanh" */
 } descent_problem;
+
+/* A point is its coefficients and then its intercepts. A fit of many classes has a row of
+ * coefficients and an intercept for each class. */
+typedef struct {
+    size_t coefficients;
+    size_t intercepts;
+} descent_shape;
+
+/* For a problem that descent_check accepts. */
+descent_shape descent_shape_of(const descent_problem *problem);
+
+enum { DESCENT_MAX_CLASSES = 1000 };
+
+typedef enum { DESCENT_NUMBERS, DESCENT_TWO_CLASSES, DESCENT_MANY_CLASSES } descent_targets;
+
+typedef struct descent_setting descent_setting;
 
 typedef struct {
     const char *name;
     const char *help;
-    bool two_class;
+    descent_targets targets;
+    bool probabilities;               /* whether descent_predict gives them */
+    const descent_setting *parameter; /* or NULL */
 } descent_loss;
 
 /* The losses in turn, then NULL. */
@@ -82,10 +154,8 @@ enum {
     DESCENT_ACCEPTS_NUMBER = 1,
     DESCENT_ACCEPTS_INTEGER = 2,
     DESCENT_ACCEPTS_CHOICE = 4,
-    DESCENT_ACCEPTS_VECTOR = 8,
+    DESCENT_ACCEPTS_VECTOR = 8, /* or a matrix, by rows */
 };
-
-typedef struct descent_setting descent_setting;
 
 /* Lists of choices and of settings end with an entry whose name is NULL. */
 typedef struct {
@@ -104,6 +174,7 @@ struct descent_setting {
     double default_number;      /* the default of a setting that accepts only numbers */
     const char *default_choice; /* the default of one that accepts a choice */
     const descent_choice *choices;
+    const descent_setting *members; /* of a setting that is only a group of others */
 };
 
 typedef struct {
@@ -139,6 +210,7 @@ typedef struct {
     double gradient_norm;
     double gap;
     double step;
+    double bound; /* theory's limit on objective - minimum */
 } descent_progress;
 
 /* Every field is optional. Both functions are called on the thread that called descent_solve. */
@@ -157,6 +229,8 @@ typedef enum {
     DESCENT_STALLED,
     DESCENT_DIVERGED,
     DESCENT_NO_MINIMIZER,
+    DESCENT_STATIONARY,
+    DESCENT_UNBOUNDED,
 } descent_status;
 
 const char *descent_status_name(descent_status status);
@@ -167,11 +241,13 @@ typedef struct {
     descent_status status;
     char message[DESCENT_TEXT_SIZE];
     double objective;   /* at x */
-    double lower_bound; /* proved: no point has a lower objective */
+    double lower_bound; /* proved: no point has a lower objective. NaN if there is none */
+    double upper_bound; /* takes its place when maximising */
     double gap;
-    double *x; /* one for each column */
-    double intercept;
-    const char *method; /* the one that ran */
+    double *x;          /* the coefficients, then the intercepts: see descent_shape */
+    double intercept;   /* the first of those, or 0 */
+    double *ray;        /* when unbounded, a direction in which the objective improves for ever */
+    const char *method; /* the one that ran last */
     int64_t iterations;
     double passes;
     double seconds;
@@ -203,6 +279,90 @@ descent_code descent_solve(const descent_problem *problem, const descent_algorit
                            descent_error *error);
 
 void descent_result_free(descent_result *result);
+
+/* ---- Analysis ---- */
+
+/* A quantity that is unknown is NaN. */
+typedef struct {
+    double L;  /* the gradient's Lipschitz constant, never too small */
+    double mu; /* the strong convexity, never too large */
+    double condition_number;
+    double M; /* bounds every subgradient, sampled ones included */
+    double R; /* bounds the distance from the start to a minimiser */
+    double restart_period;
+    struct {
+        const char *method;
+        double iterations; /* that theory needs to shrink the starting gap by the tolerance */
+    } predictions[8];      /* ending with a NULL method */
+    bool interrupted;      /* by cancellation or the time limit, so that less may be known */
+    descent_status status; /* which of the two */
+    double seconds;
+} descent_analysis;
+
+descent_code descent_analyze(const descent_problem *problem, const descent_algorithm *algorithm,
+                             const descent_hooks *hooks, descent_analysis *analysis,
+                             descent_error *error);
+
+/* ---- Paths ---- */
+
+enum { DESCENT_MAX_PATH_VALUES = 10000, DESCENT_MAX_FOLDS = 1000 };
+
+/* The values of l1 to solve for. The problem's own l1, if it has one for each column, gives the
+ * columns' shares of each value. */
+typedef struct {
+    size_t count;         /* 0 means 100 */
+    const double *values; /* NULL means falling geometrically from the least that makes x zero, */
+    double min_ratio;     /* to this share of it; 0 means 1e-3 */
+    size_t folds;         /* 0 means no cross-validation */
+    bool one_se;          /* choose the largest l1 within one standard error of the best */
+} descent_path;
+
+typedef struct {
+    double l1;
+    descent_status status;
+    double objective;
+    double gap;
+    size_t nonzeros;
+    size_t *indices; /* of the coefficients that are not zero */
+    double *values;  /* those coefficients, then the intercepts */
+    double cv_mean;  /* of the held-out loss; NaN without folds */
+    double cv_se;
+} descent_path_point;
+
+typedef struct {
+    descent_path_point *points; /* fewer than asked for, if the run was stopped */
+    size_t count;
+    size_t chosen;
+    descent_result fit;   /* at the chosen point; its counts are those of the whole path */
+    size_t unproved_fits; /* among those of the folds */
+} descent_path_result;
+
+descent_code descent_path_check(const descent_problem *problem, const descent_algorithm *algorithm,
+                                const descent_path *path, descent_error *error);
+
+/* As descent_memory, with this many folds running at once. */
+double descent_path_memory(const descent_problem *problem, const descent_algorithm *algorithm,
+                           const descent_path *path, size_t cores);
+
+/* The most values that one point is expected to have. */
+double descent_path_nonzeros(const descent_problem *problem);
+
+/* The limits on iterations and passes hold for each fit, and the time limit for the whole. */
+descent_code descent_path_solve(const descent_problem *problem, const descent_algorithm *algorithm,
+                                const descent_path *path, const descent_hooks *hooks,
+                                descent_path_result *result, descent_error *error);
+
+void descent_path_result_free(descent_path_result *result);
+
+/* ---- Predicting ---- */
+
+/* Applies a fitted point to new rows. `problem` is the one that was solved, with the new rows as
+ * its A and offset; b, the weights and the penalty are ignored. Each prediction is a target, as b
+ * would have it. `probabilities` may be NULL, and gets one for each class of each row. */
+descent_code descent_predict(const descent_problem *problem, const double *x, double *predictions,
+                             double *probabilities, descent_error *error);
+
+/* ---- The machine ---- */
 
 /* The vector instructions in use: "avx512", "avx2" or "plain". */
 const char *descent_kernel_name(void);

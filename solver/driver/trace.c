@@ -10,7 +10,7 @@ trace trace_start(const descent_hooks *hooks, int64_t every) {
 }
 
 bool trace_is_due(const trace *t, int64_t iteration) {
-    return t->hooks->progress && iteration >= t->next_iteration;
+    return iteration >= t->next_iteration;
 }
 
 bool trace_is_quiet(const trace *t, double seconds) {
@@ -18,17 +18,16 @@ bool trace_is_quiet(const trace *t, double seconds) {
 }
 
 void trace_send(trace *t, const descent_progress *point) {
-    if (!t->hooks->progress) {
-        return;
+    if (t->hooks->progress) {
+        t->hooks->progress(t->hooks->context, point);
     }
-    t->hooks->progress(t->hooks->context, point);
     t->last_iteration = point->iteration;
     t->last_seconds = point->seconds;
-    if (++t->count >= DESCENT_MAX_TRACE_EVERY_POINTS && t->every > 0) {
-        t->every = 0;
-        t->thinned = true;
-    }
-    if (point->iteration >= t->next_iteration) {
+    if (point->iteration >= t->next_iteration) { /* so that the clock has no say in the schedule */
+        if (++t->count >= DESCENT_MAX_TRACE_EVERY_POINTS && t->every > 0) {
+            t->every = 0;
+            t->thinned = true;
+        }
         t->next_iteration =
             point->iteration + (t->every > 0 ? t->every : 1 + point->iteration / SPARSENESS);
     }

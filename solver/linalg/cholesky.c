@@ -1,5 +1,6 @@
 #include "solver/linalg/cholesky.h"
 
+#include <float.h>
 #include <lapacke.h>
 
 #include "solver/linalg/vector.h"
@@ -44,13 +45,13 @@ double cholesky_work(size_t size) {
     return n * n * (0.012 * n + 4);
 }
 
-cholesky_outcome cholesky(size_t size, double *H, runtime *run) {
+cholesky_outcome cholesky(size_t size, size_t stride, double *H, runtime *run) {
     run->work += cholesky_work(size);
     for (size_t start = 0;; start += BLOCK) {
-        double *corner = H + start * (size + 1);
+        double *corner = H + start * (stride + 1);
         const size_t left = size - start;
         if (LAPACKE_dpotrf_work(LAPACK_COL_MAJOR, 'U', (int)smaller(BLOCK, left), corner,
-                                (int)size) != 0) {
+                                (int)stride) != 0) {
             return CHOLESKY_NOT_DEFINITE;
         }
         if (left <= BLOCK) {
@@ -59,10 +60,67 @@ cholesky_outcome cholesky(size_t size, double *H, runtime *run) {
         if (runtime_interrupted(run)) {
             return CHOLESKY_INTERRUPTED;
         }
-        const elimination step = {size, left - BLOCK, corner, corner + BLOCK * size,
-                                  corner + BLOCK * (size + 1)};
+        const elimination step = {stride, left - BLOCK, corner, corner + BLOCK * stride,
+                                  corner + BLOCK * (stride + 1)};
         const size_t strips = (step.rest - 1) / BLOCK + 1;
         cores_run(run->cores, strips, solve_rows, &step);
         cores_run(run->cores, strips, update_square, &step);
+    }
+}
+
+void mirror_triangle(size_t size, size_t stride, double *H, bool upward) {
+    enum { TILE = 16 };
+    for (size_t left = 0; left < size; left += TILE) {
+        for (size_t top = 0; top <= left; top += TILE) {
+            for (size_t j = left; j < smaller(left + TILE, size); j++) {
+                for (size_t i = top; i < smaller(top + TILE, j); i++) {
+                    H[upward ? j * stride + i : i * stride + j] =
+                        H[upward ? i * stride + j : j * stride + i];
+                }
+            }
+        }
+    }
+}
+
+bool cholesky_shifted(size_t size, double *H, double *shift, runtime *run) {
+    mirror_triangle(size, size, H, false);
+    *shift = 4 * DBL_EPSILON * sqrt((double)size);
+    for (;;) {
+        for (size_t j = 0; j < size; j++) {
+            H[j * (size + 1)] = 1 + *shift;
+        }
+        const cholesky_outcome outcome = cholesky(size, size, H, run);
+        if (outcome != CHOLESKY_NOT_DEFINITE) {
+            return outcome == CHOLESKY_DONE;
+        }
+        *shift *= *shift < 1e-6 ? 100 : 10;
+        mirror_triangle(size, size, H, true);
+        for (size_t j = 0; *shift > 1e30 && j < size; j++) { /* it must hold a NaN */
+            vector_zero(j, H + j * size);
+        }
+    }
+}
+
+bool cholesky_solve_small(size_t size, size_t stride, double *H, double *vector) {
+    return LAPACKE_dposv_work(LAPACK_COL_MAJOR, 'U', (int)size, 1, H, (int)stride, vector,
+                              (int)size) == 0;
+}
+
+/* The later columns move left, and Givens rotations clear what is then below the diagonal. */
+void cholesky_remove(size_t size, size_t stride, double *R, size_t index, double *scratch) {
+    double *cosines = scratch;
+    double *sines = scratch + size;
+    for (size_t j = index; j + 1 < size; j++) {
+        double *column = R + j * stride;
+        const double *from = column + stride;
+        vector_copy(index, from, column);
+        double carried = from[index];
+        for (size_t i = index; i < j; i++) {
+            column[i] = cosines[i] * carried + sines[i] * from[i + 1];
+            carried = cosines[i] * from[i + 1] - sines[i] * carried;
+        }
+        column[j] = length_of(carried, from[j + 1]);
+        cosines[j] = carried / column[j];
+        sines[j] = from[j + 1] / column[j];
     }
 }

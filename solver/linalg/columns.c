@@ -16,13 +16,14 @@ typedef struct {
     row_weights weights;
     size_t weighted_rows;
     size_t group_count;
+    size_t stride;
     double *pivot;
     double *unit;
     double *moments; /* MOMENT_COUNT vectors for each group of chunks */
 } survey;
 
 static double *moment(const survey *plan, size_t group, size_t which) {
-    return plan->moments + (group * MOMENT_COUNT + which) * plan->D->partial_stride;
+    return plan->moments + (group * MOMENT_COUNT + which) * plan->stride;
 }
 
 /* A row of zero weight is still read, so that a NaN in it is noticed. */
@@ -51,7 +52,7 @@ static void survey_group(const void *context, size_t group) {
     const survey *plan = context;
     const design *D = plan->D;
     const size_t chunks = D->chunk_count / plan->group_count;
-    vector_zero(MOMENT_COUNT * D->partial_stride, moment(plan, group, 0));
+    vector_zero(MOMENT_COUNT * plan->stride, moment(plan, group, 0));
     for (size_t i = D->chunk_starts[group * chunks]; i < D->chunk_starts[(group + 1) * chunks];
          i++) {
         const matrix_row row = matrix_row_at(&D->A, i);
@@ -151,10 +152,13 @@ static bool record_columns(design *D, const survey *plan, double *shift) {
 
 measure_outcome design_measure(design *D, row_weights weights) {
     arena scratch = {0};
-    survey plan = {.D = D, .weights = weights, .group_count = (D->chunk_count + 3) / 4};
+    survey plan = {.D = D,
+                   .weights = weights,
+                   .group_count = (D->chunk_count + 3) / 4,
+                   .stride = (D->A.columns + 7) / 8 * 8};
     plan.pivot = arena_vector(&scratch, D->A.columns);
     plan.unit = arena_vector(&scratch, D->A.columns);
-    plan.moments = arena_matrix(&scratch, plan.group_count * MOMENT_COUNT, D->partial_stride);
+    plan.moments = arena_matrix(&scratch, plan.group_count * MOMENT_COUNT, plan.stride);
     D->mean = arena_vector(&D->run->memory, D->width);
     D->spread = arena_vector(&D->run->memory, D->width);
     double *shift = arena_vector(&D->run->memory, D->width);

@@ -31,10 +31,6 @@ double factor_bytes(size_t size) {
            gram_scratch_bytes(size);
 }
 
-double factor_work(const design *D) {
-    return gram_work(D) + cholesky_work(D->width);
-}
-
 static void solve_triangles(const factor *F, double *vector) {
     cblas_dtrsv(CblasColMajor, CblasUpper, CblasTrans, CblasNonUnit, (int)F->rank, F->R,
                 (int)F->size, vector, 1);
@@ -49,7 +45,7 @@ static void equilibrate_gram(factor *F, const double *ridge) {
     for (size_t j = 0; j < F->size; j++) {
         double *column = F->R + j * F->size;
         const double diagonal = column[j] + ridge[j];
-        F->scale[j] = diagonal > 0 ? 1 / sqrt(diagonal) : 0;
+        F->scale[j] = diagonal > 0 && diagonal < INFINITY ? 1 / sqrt(diagonal) : 0;
         for (size_t i = 0; i < j; i++) {
             column[i] = column[i] * F->scale[i] * F->scale[j];
         }
@@ -133,16 +129,14 @@ static bool factor_by_qr(factor *F, const weighted_design *B, const double *ridg
     return true;
 }
 
-bool factor_compute(factor *F, const weighted_design *B, const double *ridge) {
-    if (!gram_form(B, F->R)) {
-        return false;
-    }
+bool factor_gram(factor *F, const weighted_design *B, const double *ridge) {
     equilibrate_gram(F, ridge);
-    const cholesky_outcome outcome = cholesky(F->size, F->R, B->D->run);
+    const cholesky_outcome outcome = cholesky(F->size, F->size, F->R, B->D->run);
     if (outcome == CHOLESKY_INTERRUPTED) {
         return false;
     }
     F->rank = F->size;
+    F->shift = 0;
     F->smallest = outcome == CHOLESKY_DONE ? least_eigenvalue(F) : 0;
     F->pivoted = !(F->smallest > CHOLESKY_FLOOR);
     if (F->pivoted) {
@@ -150,6 +144,14 @@ bool factor_compute(factor *F, const weighted_design *B, const double *ridge) {
         return factor_by_qr(F, B, ridge);
     }
     return true;
+}
+
+bool factor_shifted(factor *F, const double *ridge, runtime *run) {
+    equilibrate_gram(F, ridge);
+    F->rank = F->size;
+    F->pivoted = false;
+    F->smallest = 0;
+    return cholesky_shifted(F->size, F->R, &F->shift, run);
 }
 
 /* ---- Using a factor ---- */

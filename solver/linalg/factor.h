@@ -16,6 +16,7 @@ typedef struct {
     size_t rank;
     bool pivoted;
     double smallest; /* an estimate of the least eigenvalue of the scaled H; 0 when pivoted */
+    double shift;    /* added to the scaled diagonal */
     double *R;       /* H = R'R, after scaling and any pivoting */
     double *scale;   /* 0 for a column of zeros */
     int *order;      /* from 1; past `rank` come the dependent columns */
@@ -27,11 +28,14 @@ typedef struct {
 bool factor_init(factor *F, size_t size, arena *memory);
 double factor_bytes(size_t size);
 
-/* Of one factorisation by Cholesky, in the runtime's units. */
-double factor_work(const design *D);
+/* These two factor the matrix that is in the upper triangle of R, and return false if interrupted
+ * or out of memory. The size may first be set to any that is no larger than at the start. */
 
-/* False if interrupted or out of memory. */
-bool factor_compute(factor *F, const weighted_design *B, const double *ridge);
+/* The matrix is B'B. */
+bool factor_gram(factor *F, const weighted_design *B, const double *ridge);
+
+/* One that is not definite is shifted until it is, with no regard for rank. */
+bool factor_shifted(factor *F, const double *ridge, runtime *run);
 
 /* In place; the least solution, in scaled terms, when H is singular. */
 void factor_solve(const factor *F, double *vector);

@@ -11,6 +11,7 @@ enum {
     GROUP_NUMBERS = 768 * 1024, /* all groups' squares together */
     PANEL_NUMBERS = 16 * 1024,
     WIDE_PANEL_ROWS = 256,
+    MAX_PANEL_ROWS = 2048,
     MAX_GROUPS = 16,
     STRIP = 256,
     REFLECTORS = 32,
@@ -23,13 +24,14 @@ static const double SPARSE_WORK_PER_PRODUCT = 1;
 typedef struct reduction reduction;
 
 /* Folds rows into a group's square, with the group's panel as scratch. */
-typedef void (*fold_function)(const reduction *plan, size_t first, size_t count, double *square,
-                              double *panel);
+typedef void (*fold_function)(const reduction *plan, const size_t *rows, size_t count,
+                              double *square, double *panel);
 
 struct reduction {
     const weighted_design *B;
     fold_function fold;
     size_t width;
+    int32_t *places; /* of each column among the members, or -1; NULL if all are taken */
     size_t group_count;
     size_t panel_rows;
     size_t round_rows;
@@ -39,7 +41,7 @@ struct reduction {
 };
 
 static size_t panel_rows_for(size_t width) {
-    return clamped(PANEL_NUMBERS / width, WIDE_PANEL_ROWS, 2048);
+    return clamped(PANEL_NUMBERS / width, WIDE_PANEL_ROWS, MAX_PANEL_ROWS);
 }
 
 static size_t panel_numbers_for(size_t width) {
@@ -50,48 +52,54 @@ double gram_scratch_bytes(size_t width) {
     return sizeof(double) * (2.0 * GROUP_NUMBERS + (double)panel_numbers_for(width));
 }
 
-static double dense_gram_work(const design *D) {
-    const double width = (double)D->width;
+static double dense_gram_work(const design *D, size_t count) {
+    const double width = (double)count;
     return (double)D->A.rows * width * (1 + DENSE_WORK_PER_PRODUCT * width / 2);
 }
 
-static double sparse_gram_work(const design *D) {
-    if (!matrix_is_sparse(&D->A)) {
-        return INFINITY;
-    }
-    double products = (double)D->width * (double)D->width;
-    for (size_t i = 0; i < D->A.rows; i++) {
-        const double count = (double)matrix_row_at(&D->A, i).count + 2;
-        products += count * count / 2;
-    }
-    return SPARSE_WORK_PER_PRODUCT * products;
+/* A few columns are taken to be the fuller ones, as those that a penalty selects tend to be. */
+static double sparse_gram_work(const design *D, size_t count) {
+    const double products =
+        (double)count * (double)count + D->entry_pairs / 2 * (double)count / (double)D->width;
+    return matrix_is_sparse(&D->A) ? SPARSE_WORK_PER_PRODUCT * products : INFINITY;
 }
 
-double gram_work(const design *D) {
-    return fmin(dense_gram_work(D), sparse_gram_work(D));
+double gram_work(const design *D, size_t count) {
+    return fmin(dense_gram_work(D, count), sparse_gram_work(D, count)) +
+           (count < D->width ? D->pass_work / 2 : 0);
+}
+
+static size_t member_at(const weighted_design *B, size_t place) {
+    return B->members ? B->members[place] : place;
 }
 
 /* Writes row i of B, its entries `step` apart. */
-static inline __attribute__((always_inline)) void pack_row(const weighted_design *B, size_t i,
+static inline __attribute__((always_inline)) void pack_row(const reduction *plan, size_t i,
                                                            double *restrict out, size_t step) {
-    const size_t columns = B->D->A.columns;
+    const weighted_design *B = plan->B;
+    const size_t columns = plan->width - B->D->intercept;
     const double root = sqrt(weight_of(B->weights, i));
     const matrix_row row = matrix_row_at(&B->D->A, i);
-    if (row.indices) {
-        for (size_t j = 0; j < columns; j++) {
-            out[j * step] = -B->centre[j] * root * B->scale[j];
-        }
-        for (size_t k = 0; k < row.count; k++) {
-            const size_t j = (size_t)row.indices[k];
-            out[j * step] = (row.values[k] - B->centre[j]) * root * B->scale[j];
+    if (row.indices || B->members) {
+        for (size_t place = 0; place < columns; place++) {
+            const size_t j = member_at(B, place);
+            const double entry = row.indices ? 0 : row.values[j];
+            out[place * step] = (entry - B->centre[j]) * root * B->scale[j];
         }
     } else {
         for (size_t j = 0; j < columns; j++) {
             out[j * step] = (row.values[j] - B->centre[j]) * root * B->scale[j];
         }
     }
+    for (size_t k = 0; row.indices && k < row.count; k++) {
+        const int32_t j = row.indices[k];
+        const int32_t place = plan->places ? plan->places[j] : j;
+        if (place >= 0) {
+            out[(size_t)place * step] = (row.values[k] - B->centre[j]) * root * B->scale[j];
+        }
+    }
     if (B->D->intercept) {
-        out[columns * step] = root * B->scale[columns];
+        out[columns * step] = root * B->scale[B->D->A.columns];
     }
 }
 
@@ -99,7 +107,7 @@ static inline __attribute__((always_inline)) void pack_row(const weighted_design
 
 typedef struct {
     const reduction *plan;
-    size_t first;
+    const size_t *rows;
     size_t count;
     double *square;
     double *panel;
@@ -111,7 +119,7 @@ static void pack_piece(const void *context, size_t piece) {
     const panel_update *update = context;
     const size_t end = smaller((piece + 1) * PACK_ROWS, update->count);
     for (size_t i = piece * PACK_ROWS; i < end; i++) {
-        pack_row(update->plan->B, update->first + i, update->panel + i * update->plan->width, 1);
+        pack_row(update->plan, update->rows[i], update->panel + i * update->plan->width, 1);
     }
 }
 
@@ -131,40 +139,54 @@ static void update_strip(const void *context, size_t index) {
                 update->panel + start, (int)width, 1, strip + start, (int)width);
 }
 
-static void fold_dense(const reduction *plan, size_t first, size_t count, double *square,
+static void fold_dense(const reduction *plan, const size_t *rows, size_t count, double *square,
                        double *panel) {
     const size_t strips = (plan->width - 1) / STRIP + 1;
     descent_cores *cores = plan->group_count == 1 && strips > 1 ? plan->B->D->run->cores : NULL;
-    const panel_update update = {plan, first, count, square, panel};
+    const panel_update update = {plan, rows, count, square, panel};
     cores_run(cores, (count - 1) / PACK_ROWS + 1, pack_piece, &update);
     cores_run(cores, strips, update_strip, &update);
 }
 
-/* Centring would fill the rows in, so these are only shifted, and centre_sparse does the rest. */
-static void fold_sparse(const reduction *plan, size_t first, size_t count, double *square,
-                        double *panel) {
+/* Writes the row's entries in the columns taken, and their places. Returns their number. */
+static size_t pack_entries(const reduction *plan, size_t i, double *entries, int32_t *places) {
     const weighted_design *B = plan->B;
     const design *D = B->D;
-    for (size_t i = first; i < first + count; i++) {
-        const matrix_row row = sparse_row_at(&D->A, i);
-        const double root = sqrt(weight_of(B->weights, i));
-        for (size_t k = 0; k < row.count; k++) {
-            const size_t j = (size_t)row.indices[k];
-            const double entry =
-                (row.values[k] - (D->shift ? D->shift[j] : 0)) * root * B->scale[j];
-            double *restrict column = square + j * plan->width;
-            panel[k] = entry;
-            for (size_t earlier = 0; earlier <= k; earlier++) {
-                column[row.indices[earlier]] += panel[earlier] * entry;
-            }
+    const matrix_row row = sparse_row_at(&D->A, i);
+    const double root = sqrt(weight_of(B->weights, i));
+    size_t count = 0;
+    for (size_t k = 0; k < row.count; k++) {
+        const int32_t j = row.indices[k];
+        places[count] = plan->places ? plan->places[j] : j;
+        entries[count] = (row.values[k] - (D->shift ? D->shift[j] : 0)) * root * B->scale[j];
+        count += places[count] >= 0;
+    }
+    places[count] = (int32_t)plan->width - 1;
+    entries[count] = D->intercept ? root * B->scale[D->A.columns] : 0;
+    return count + D->intercept;
+}
+
+/* Centring would fill the rows in, so these are only shifted, and centre_sparse does the rest.
+ * Entries go in pairs, which halves the loads. */
+static void fold_sparse(const reduction *plan, const size_t *rows, size_t count, double *square,
+                        double *panel) {
+    double *entries = panel;
+    int32_t *places = (int32_t *)(panel + plan->width + 1);
+    for (size_t i = 0; i < count; i++) {
+        const size_t length = pack_entries(plan, rows[i], entries, places);
+        if (length % 2 == 1) {
+            square[(size_t)places[0] * (plan->width + 1)] += entries[0] * entries[0];
         }
-        if (D->intercept) {
-            const double one = root * B->scale[D->A.columns];
-            double *restrict column = square + D->A.columns * plan->width;
-            for (size_t k = 0; k < row.count; k++) {
-                column[row.indices[k]] += panel[k] * one;
+        for (size_t k = length % 2; k < length; k += 2) {
+            double *restrict first = square + (size_t)places[k] * plan->width;
+            double *restrict second = square + (size_t)places[k + 1] * plan->width;
+            const double a = entries[k];
+            const double b = entries[k + 1];
+            for (size_t earlier = 0; earlier <= k; earlier++) {
+                first[places[earlier]] += entries[earlier] * a;
+                second[places[earlier]] += entries[earlier] * b;
             }
-            column[D->A.columns] += one * one;
+            second[places[k + 1]] += b * b;
         }
     }
 }
@@ -172,13 +194,15 @@ static void fold_sparse(const reduction *plan, size_t first, size_t count, doubl
 /* Column j of B is the shifted column less moves[j] times the intercept's. */
 static void centre_sparse(const weighted_design *B, double *G, double *moves) {
     const design *D = B->D;
-    const size_t columns = D->A.columns;
-    double *last = G + columns * D->width;
-    for (size_t j = 0; j < columns; j++) {
-        moves[j] = (B->centre[j] - (D->shift ? D->shift[j] : 0)) * B->scale[j] / B->scale[columns];
+    const size_t columns = B->count - 1;
+    double *last = G + columns * B->count;
+    for (size_t place = 0; place < columns; place++) {
+        const size_t j = member_at(B, place);
+        moves[place] =
+            (B->centre[j] - (D->shift ? D->shift[j] : 0)) * B->scale[j] / B->scale[D->A.columns];
     }
     vector_add(columns, -last[columns] / 2, moves, last);
-    cblas_dsyr2(CblasColMajor, CblasUpper, (int)columns, -1, moves, 1, last, 1, G, (int)D->width);
+    cblas_dsyr2(CblasColMajor, CblasUpper, (int)columns, -1, moves, 1, last, 1, G, (int)B->count);
     vector_add(columns, -last[columns] / 2, moves, last);
 }
 
@@ -191,10 +215,10 @@ static void absorb(size_t width, double *R, double *block, size_t rows, size_t t
                         scratch + reflectors * width);
 }
 
-static void fold_triangle(const reduction *plan, size_t first, size_t count, double *square,
+static void fold_triangle(const reduction *plan, const size_t *rows, size_t count, double *square,
                           double *panel) {
     for (size_t i = 0; i < count; i++) {
-        pack_row(plan->B, first + i, panel + i, count);
+        pack_row(plan, rows[i], panel + i, count);
     }
     absorb(plan->width, square, panel, count, 0, panel + plan->panel_rows * plan->width);
 }
@@ -209,15 +233,21 @@ static void fold_group(const void *context, size_t group) {
     const reduction *plan = context;
     const size_t start = group_start(plan, group) + plan->rows_done;
     const size_t end = smaller(start + plan->round_rows, group_start(plan, group + 1));
-    for (size_t first = start; first < end; first += plan->panel_rows) {
-        plan->fold(plan, first, smaller(plan->panel_rows, end - first), plan->squares[group],
-                   plan->panels[group]);
+    size_t rows[MAX_PANEL_ROWS];
+    size_t count = 0;
+    for (size_t i = start; i < end; i++) {
+        rows[count] = i;
+        count += weight_of(plan->B->weights, i) > 0;
+        if (count == plan->panel_rows || (i + 1 == end && count > 0)) {
+            plan->fold(plan, rows, count, plan->squares[group], plan->panels[group]);
+            count = 0;
+        }
     }
 }
 
-static size_t group_count_for(const design *D) {
-    const size_t by_memory = GROUP_NUMBERS / (D->width * D->width + panel_numbers_for(D->width));
-    const size_t by_rows = D->A.rows / (4 * D->width + 1024);
+static size_t group_count_for(size_t rows, size_t width) {
+    const size_t by_memory = GROUP_NUMBERS / (width * width + panel_numbers_for(width));
+    const size_t by_rows = rows / (4 * width + 1024);
     size_t count = 1;
     while (2 * count <= smaller(smaller(by_memory, by_rows), MAX_GROUPS)) {
         count *= 2;
@@ -225,11 +255,24 @@ static size_t group_count_for(const design *D) {
     return count;
 }
 
+static void find_places(reduction *plan, arena *scratch) {
+    const weighted_design *B = plan->B;
+    if (B->members && matrix_is_sparse(&B->D->A)) {
+        plan->places = arena_take(scratch, B->D->width, sizeof *plan->places);
+    }
+    if (plan->places) {
+        memset(plan->places, -1, B->D->width * sizeof *plan->places);
+        for (size_t place = 0; place < B->count; place++) {
+            plan->places[B->members[place]] = (int32_t)place;
+        }
+    }
+}
+
 /* Folds every row into its group's square. The first group's is `square`. */
 static bool reduce(reduction *plan, double *square, arena *scratch) {
     design *D = plan->B->D;
-    const size_t width = plan->width = D->width;
-    plan->group_count = group_count_for(D);
+    const size_t width = plan->width = plan->B->count;
+    plan->group_count = group_count_for(D->A.rows, width);
     plan->panel_rows = panel_rows_for(width);
     const double panel_flops = (double)(plan->panel_rows * width) * (double)(width + 50);
     plan->round_rows = plan->panel_rows * (size_t)ceil(ROUND_FLOPS / panel_flops);
@@ -237,6 +280,7 @@ static bool reduce(reduction *plan, double *square, arena *scratch) {
         plan->squares[group] = group == 0 ? square : arena_matrix(scratch, width, width);
         plan->panels[group] = arena_vector(scratch, panel_numbers_for(width));
     }
+    find_places(plan, scratch);
     if (scratch->failed) {
         D->run->memory.failed = true;
         return false;
@@ -253,32 +297,30 @@ static bool reduce(reduction *plan, double *square, arena *scratch) {
 
 bool gram_form(const weighted_design *B, double *G) {
     const design *D = B->D;
-    const double dense_work = dense_gram_work(D);
-    const double sparse_work = sparse_gram_work(D);
-    reduction plan = {.B = B, .fold = sparse_work < dense_work ? fold_sparse : fold_dense};
+    const bool sparse = sparse_gram_work(D, B->count) < dense_gram_work(D, B->count);
+    reduction plan = {.B = B, .fold = sparse ? fold_sparse : fold_dense};
     arena scratch = {0};
-    vector_zero(D->width * D->width, G);
+    vector_zero(B->count * B->count, G);
     const bool done = reduce(&plan, G, &scratch);
     for (size_t group = 1; done && group < plan.group_count; group++) {
-        vector_add(D->width * D->width, 1, plan.squares[group], G);
+        vector_add(B->count * B->count, 1, plan.squares[group], G);
     }
-    if (done && plan.fold == fold_sparse && D->intercept) {
+    if (done && sparse && D->intercept) {
         centre_sparse(B, G, plan.panels[0]);
     }
     arena_release(&scratch);
-    D->run->work += fmin(dense_work, sparse_work);
+    D->run->work += gram_work(D, B->count);
     return done;
 }
 
 bool gram_add_rows_to_triangle(const weighted_design *B, double *R) {
-    const size_t width = B->D->width;
     reduction plan = {.B = B, .fold = fold_triangle};
     arena scratch = {0};
     const bool done = reduce(&plan, R, &scratch);
     for (size_t group = 1; done && group < plan.group_count; group++) {
-        absorb(width, R, plan.squares[group], width, width, plan.panels[0]);
+        absorb(B->count, R, plan.squares[group], B->count, B->count, plan.panels[0]);
     }
     arena_release(&scratch);
-    B->D->run->work += 4 * dense_gram_work(B->D);
+    B->D->run->work += 4 * dense_gram_work(B->D, B->count);
     return done;
 }

@@ -1,6 +1,6 @@
 /* Square matrices made from all the rows of a weighted, centred and scaled design:
- * B = sqrt(W) (D - 1 centre') diag(scale). Each is column-major, and lives in its upper triangle.
- */
+ * B = sqrt(W) (D - 1 centre') diag(scale), or some of its columns. Each is column-major, and lives
+ * in its upper triangle. Rows of zero weight cost nothing. */
 #ifndef SOLVER_LINALG_GRAM_H
 #define SOLVER_LINALG_GRAM_H
 
@@ -11,6 +11,8 @@ typedef struct {
     row_weights weights;
     const double *centre; /* `width` long, as is scale; 0 for the intercept */
     const double *scale;
+    size_t count;          /* of the columns taken, the intercept always among them */
+    const size_t *members; /* rising; NULL means all */
 } weighted_design;
 
 /* These return false if interrupted, or if memory runs out, which the runtime's arena records. */
@@ -22,8 +24,8 @@ bool gram_form(const weighted_design *B, double *G);
  * digits of an ill-conditioned B. */
 bool gram_add_rows_to_triangle(const weighted_design *B, double *R);
 
-/* In the runtime's units. */
-double gram_work(const design *D);
+/* For so many columns, in the runtime's units. */
+double gram_work(const design *D, size_t count);
 
 /* The most that either function allocates. */
 double gram_scratch_bytes(size_t width);

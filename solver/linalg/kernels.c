@@ -81,7 +81,74 @@ static double logistic(const loss_block *block) {
     return total;
 }
 
-const kernel_set plain_kernels = {"plain", dense_products, squared, logistic};
+/* With u the slope, the loss is u (z - u / 2 stiffness). */
+static double clipped(const loss_block *block) {
+    const clipped_shape *shape = block->shape;
+    const double give = 1 / shape->stiffness;
+    double total = 0;
+    for (size_t i = 0; i < block->count; i++) {
+        const double low = shape->low[block->target[i] > 0];
+        const double high = shape->high[block->target[i] > 0];
+        const double free = block->z[i] == 0 ? 0 : shape->stiffness * block->z[i];
+        const double u = free < low ? low : free > high ? high : free;
+        const bool bends = give > 0 && u == free;
+        block->slope[i] = block->weight[i] * u;
+        block->curvature[i] = bends ? block->weight[i] * shape->stiffness : 0;
+        total += block->slope[i] * (block->z[i] - u * give / 2);
+    }
+    return total;
+}
+
+/* The loss is b (exp(z) - 1 - z), or exp(z) if b is 0. */
+static double poisson(const loss_block *block) {
+    double total = 0;
+    for (size_t i = 0; i < block->count; i++) {
+        const double z = block->z[i];
+        const double e = exp(z);
+        double series = 0;
+        for (int power = POISSON_SERIES_TERMS; power >= 2; power--) {
+            series = series * z + inverse_factorials[power];
+        }
+        const double excess = fabs(z) < POISSON_SERIES_RANGE ? series * z * z : e - 1 - z;
+        const double rise = fabs(z) < POISSON_SERIES_RANGE ? excess + z : e - 1;
+        const bool counted = block->target[i] > 0;
+        const double size = block->weight[i] * (counted ? block->target[i] : 1);
+        block->slope[i] = size * (counted ? rise : e);
+        block->curvature[i] = size * e;
+        total += size * (counted ? excess : e);
+    }
+    return total;
+}
+
+static void exponentials(size_t count, double *values) {
+    for (size_t i = 0; i < count; i++) {
+        values[i] = exp(values[i]);
+    }
+}
+
+static double dot(size_t count, const double *x, const double *y) {
+    double total = 0;
+    for (size_t i = 0; i < count; i++) {
+        total += x[i] * y[i];
+    }
+    return total;
+}
+
+static double weighted_dot(size_t count, const double *x, const double *y, const double *weights) {
+    double total = 0;
+    for (size_t i = 0; i < count; i++) {
+        total += x[i] * weights[i] * y[i];
+    }
+    return total;
+}
+
+static void add(size_t count, double factor, const double *x, double *y) {
+    for (size_t i = 0; i < count; i++) {
+        y[i] += factor * x[i];
+    }
+}
+
+const kernel_set plain_kernels = KERNEL_SET("plain");
 
 const kernel_set *kernel_set_at(size_t index) {
     const kernel_set *sets[3];

@@ -22,14 +22,25 @@ typedef struct {
     double *sum;
 } block_products;
 
-/* A block of rows as a loss sees it. The loss returns sum w loss(z), and fills in the rest. */
+/* The loss whose slope is stiffness * z, held between two limits. It is piecewise linear when the
+ * stiffness is infinite. Each limit is given for targets up to 0, and then for those above. */
+typedef struct {
+    double stiffness;
+    double low[2];
+    double high[2];
+} clipped_shape;
+
+/* A block of rows as a loss sees it. The loss returns sum w loss(z), and fills in the rest.
+ * z, slope and curvature have `outputs` numbers for each row. */
 typedef struct {
     size_t count;
     const double *z;
     const double *target;
     const double *weight;
     double *slope;     /* w loss'(z) */
-    double *curvature; /* w loss''(z) */
+    double *curvature; /* w loss''(z); with several outputs, w times each class's probability */
+    size_t outputs;
+    const clipped_shape *shape;
 } loss_block;
 
 typedef struct {
@@ -37,7 +48,40 @@ typedef struct {
     void (*dense_products)(const block_products *block);
     double (*squared)(const loss_block *block); /* z is the residual */
     double (*logistic)(const loss_block *block);
+    double (*clipped)(const loss_block *block);
+    double (*poisson)(const loss_block *block); /* z is less log(target), if the target is not 0 */
+    void (*exponentials)(size_t count, double *values);
+    double (*dot)(size_t count, const double *x, const double *y);
+    double (*weighted_dot)(size_t count, const double *x, const double *y, const double *weights);
+    void (*add)(size_t count, double factor, const double *x, double *y);
 } kernel_set;
+
+/* Each file of kernels gives them the same names. */
+#define KERNEL_SET(name)                                                                           \
+    {                                                                                              \
+        name, dense_products, squared, logistic, clipped, poisson, exponentials, dot,              \
+            weighted_dot, add                                                                      \
+    }
+
+/* Up to this magnitude, exp(t) - 1 - t comes from its series, to the power given. */
+#define POISSON_SERIES_RANGE 0.25
+enum { POISSON_SERIES_TERMS = 13 };
+static const double inverse_factorials[POISSON_SERIES_TERMS + 1] = {
+    1,
+    1,
+    1.0 / 2,
+    1.0 / 6,
+    1.0 / 24,
+    1.0 / 120,
+    1.0 / 720,
+    1.0 / 5040,
+    1.0 / 40320,
+    1.0 / 362880,
+    1.0 / 3628800,
+    1.0 / 39916800,
+    1.0 / 479001600,
+    1.0 / 6227020800,
+};
 
 extern const kernel_set plain_kernels;
 extern const kernel_set avx2_kernels;

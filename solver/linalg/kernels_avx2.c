@@ -30,4 +30,4 @@ static inline lanes if_negative(lanes test, lanes then, lanes otherwise) {
 
 #include "solver/linalg/kernels_vector.h"
 
-const kernel_set avx2_kernels = {"avx2", dense_products, squared, logistic};
+const kernel_set avx2_kernels = KERNEL_SET("avx2");

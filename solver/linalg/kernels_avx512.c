@@ -26,4 +26,4 @@ static inline lanes if_negative(lanes test, lanes then, lanes otherwise) {
 
 #include "solver/linalg/kernels_vector.h"
 
-const kernel_set avx512_kernels = {"avx512", dense_products, squared, logistic};
+const kernel_set avx512_kernels = KERNEL_SET("avx512");

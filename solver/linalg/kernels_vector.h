@@ -170,4 +170,104 @@ static double logistic(const loss_block *block) {
     return sum_losses(block, logistic_lanes);
 }
 
+static inline lanes clipped_lanes(const loss_block *block, size_t i, size_t count) {
+    const clipped_shape *shape = block->shape;
+    const double give = 1 / shape->stiffness;
+    const lanes z = load(block->z + i, count);
+    const lanes against = -load(block->target + i, count);
+    const lanes weight = load(block->weight + i, count);
+    const lanes low = if_negative(against, splat(shape->low[1]), splat(shape->low[0]));
+    const lanes high = if_negative(against, splat(shape->high[1]), splat(shape->high[0]));
+    const lanes steep = splat(shape->stiffness) * z;
+    const lanes free = if_negative(z, steep, if_negative(-z, steep, z));
+    const lanes u = if_negative(free - low, low, if_negative(high - free, high, free));
+    const lanes bent = weight * splat(give > 0 ? shape->stiffness : 0);
+    store(block->slope + i, count, weight * u);
+    store(block->curvature + i, count,
+          if_negative(free - low, splat(0), if_negative(high - free, splat(0), bent)));
+    return weight * u * (z - u * splat(give / 2));
+}
+
+static double clipped(const loss_block *block) {
+    return sum_losses(block, clipped_lanes);
+}
+
+static inline lanes poisson_lanes(const loss_block *block, size_t i, size_t count) {
+    const lanes z = load(block->z + i, count);
+    const lanes against = -load(block->target + i, count);
+    const lanes e = lane_exp(z);
+    lanes series = splat(0);
+    for (int power = POISSON_SERIES_TERMS; power >= 2; power--) {
+        series = multiply_add(series, z, splat(inverse_factorials[power]));
+    }
+    const lanes beyond = z * z - splat(POISSON_SERIES_RANGE * POISSON_SERIES_RANGE);
+    const lanes excess = if_negative(beyond, series * z * z, e - splat(1) - z);
+    const lanes rise = if_negative(beyond, excess + z, e - splat(1));
+    const lanes size = load(block->weight + i, count) * if_negative(against, -against, splat(1));
+    store(block->slope + i, count, size * if_negative(against, rise, e));
+    store(block->curvature + i, count, size * e);
+    return size * if_negative(against, excess, e);
+}
+
+static double poisson(const loss_block *block) {
+    return sum_losses(block, poisson_lanes);
+}
+
+static void exponentials(size_t count, double *values) {
+    size_t i = 0;
+    for (; i + WIDTH <= count; i += WIDTH) {
+        store_all(values + i, lane_exp(load_all(values + i)));
+    }
+    if (i < count) {
+        store_some(values + i, count - i, lane_exp(load_some(values + i, count - i)));
+    }
+}
+
+INLINE lanes add_products(const double *x, const double *y, const double *weights, size_t i,
+                          size_t count, lanes total) {
+    lanes left = load(x + i, count);
+    if (weights) {
+        left *= load(weights + i, count);
+    }
+    return multiply_add(left, load(y + i, count), total);
+}
+
+INLINE double sum_products(size_t count, const double *x, const double *y, const double *weights) {
+    lanes totals[GROUP] = {splat(0), splat(0), splat(0), splat(0)};
+    size_t i = 0;
+    for (; i + (size_t)GROUP * WIDTH <= count; i += (size_t)GROUP * WIDTH) {
+        UNROLLED for (size_t r = 0; r < GROUP; r++) {
+            totals[r] = add_products(x, y, weights, i + r * WIDTH, WIDTH, totals[r]);
+        }
+    }
+    for (; i + WIDTH <= count; i += WIDTH) {
+        totals[0] = add_products(x, y, weights, i, WIDTH, totals[0]);
+    }
+    if (i < count) {
+        totals[1] = add_products(x, y, weights, i, count % WIDTH, totals[1]);
+    }
+    return lane_sum((totals[0] + totals[1]) + (totals[2] + totals[3]));
+}
+
+static double dot(size_t count, const double *x, const double *y) {
+    return sum_products(count, x, y, NULL);
+}
+
+__attribute__((nonnull)) static double weighted_dot(size_t count, const double *x, const double *y,
+                                                    const double *weights) {
+    return sum_products(count, x, y, weights);
+}
+
+static void add(size_t count, double factor, const double *x, double *y) {
+    size_t i = 0;
+    for (; i + WIDTH <= count; i += WIDTH) {
+        store_all(y + i, multiply_add(splat(factor), load_all(x + i), load_all(y + i)));
+    }
+    if (i < count) {
+        store_some(
+            y + i, count - i,
+            multiply_add(splat(factor), load_some(x + i, count - i), load_some(y + i, count - i)));
+    }
+}
+
 #endif

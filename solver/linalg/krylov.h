@@ -1,4 +1,4 @@
-/* Methods that need only products with a symmetric, positive semidefinite operator. */
+/* Conjugate gradients, which need only products with a symmetric operator. */
 #ifndef SOLVER_LINALG_KRYLOV_H
 #define SOLVER_LINALG_KRYLOV_H
 
@@ -22,8 +22,5 @@ typedef struct {
  * Returns whether the goal was met; if not, the vector is the best approximation so far. */
 bool conjugate_gradients(const linear_operator *H, krylov_goal goal, double *vector,
                          double *scratch, runtime *run);
-
-/* A bound on the largest eigenvalue, at most about 2% above it. NaN if interrupted. */
-double lanczos_upper_bound(const linear_operator *H, uint64_t seed, double *scratch, runtime *run);
 
 #endif

@@ -50,6 +50,30 @@ static inline size_t row_column(matrix_row row, size_t k) {
     return row.indices ? (size_t)row.indices[k] : k;
 }
 
+static inline double matrix_entry(const descent_matrix *A, size_t i, size_t j) {
+    const matrix_row row = matrix_row_at(A, i);
+    size_t low = row.indices ? 0 : j;
+    for (size_t high = row.indices ? row.count : j; low < high;) {
+        const size_t middle = low + (high - low) / 2;
+        if (row_column(row, middle) < j) {
+            low = middle + 1;
+        } else {
+            high = middle;
+        }
+    }
+    return low < row.count && row_column(row, low) == j ? row.values[low] : 0;
+}
+
+/* Writes factor * A, by rows, into a block of zeros. */
+static inline void matrix_spread_out(const descent_matrix *A, double factor, double *out) {
+    for (size_t i = 0; i < A->rows; i++) {
+        const matrix_row row = matrix_row_at(A, i);
+        for (size_t k = 0; k < row.count; k++) {
+            out[i * A->columns + row_column(row, k)] = factor * row.values[k];
+        }
+    }
+}
+
 /* Row i weighs scale * each[i], or just scale when `each` is NULL. */
 typedef struct {
     const double *each;

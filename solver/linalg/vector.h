@@ -21,6 +21,10 @@ static inline double length_of(double a, double b) {
     return squares > 1e-280 && squares < 1e280 ? sqrt(squares) : hypot(a, b);
 }
 
+static inline double finite_or_nan(double value) {
+    return isfinite(value) ? value : NAN;
+}
+
 static inline void vector_zero(size_t size, double *x) {
     memset(x, 0, size * sizeof *x);
 }
@@ -35,6 +39,20 @@ static inline double vector_dot(size_t size, const double *x, const double *y) {
 
 static inline double vector_norm(size_t size, const double *x) {
     return cblas_dnrm2((int)size, x, 1);
+}
+
+static inline double vector_sum(size_t size, const double *x) {
+    double lanes[4] = {0};
+    size_t j = 0;
+    for (; j + 4 <= size; j += 4) {
+        for (size_t lane = 0; lane < 4; lane++) {
+            lanes[lane] += x[j + lane];
+        }
+    }
+    for (; j < size; j++) {
+        lanes[0] += x[j];
+    }
+    return (lanes[0] + lanes[1]) + (lanes[2] + lanes[3]);
 }
 
 /* y += factor * x */
@@ -61,6 +79,33 @@ static inline void vector_multiply(size_t size, const double *factors, double *x
     for (size_t j = 0; j < size; j++) {
         x[j] *= factors[j];
     }
+}
+
+/* Reorders x so that entry `rank` is in its place in falling order, with none smaller before it,
+ * and returns that entry (Hoare's selection). */
+static inline double vector_select(size_t size, double *x, size_t rank) {
+    const ptrdiff_t place = (ptrdiff_t)rank;
+    for (ptrdiff_t low = 0, high = (ptrdiff_t)size - 1; low < high;) {
+        const double pivot = x[low + (high - low) / 2];
+        ptrdiff_t left = low;
+        ptrdiff_t right = high;
+        while (left <= right) {
+            while (x[left] > pivot) {
+                left++;
+            }
+            while (x[right] < pivot) {
+                right--;
+            }
+            if (left <= right) {
+                const double kept = x[left];
+                x[left++] = x[right];
+                x[right--] = kept;
+            }
+        }
+        low = right < place ? left : low;
+        high = place < left ? right : high;
+    }
+    return x[rank];
 }
 
 static inline void vector_swap(double **first, double **second) {

@@ -4,7 +4,27 @@
 #include "solver/support/text.h"
 
 static const method *const methods[] = {
-    &auto_method, &direct_method, &newton_method, &lbfgs_method, &nesterov_method, &gradient_method,
+    &auto_method,
+    &direct_method,
+    &newton_method,
+    &coordinate_method,
+    &lbfgs_method,
+    &interior_point_method,
+    &dual_coordinate_method,
+    &multipliers_method,
+    &gradient_method,
+    &nesterov_method,
+    &subgradient_method,
+    &mirror_descent_method,
+    &sgd_method,
+    &adagrad_method,
+    &svrg_method,
+    &sag_method,
+    &saga_method,
+    &momentum_method,
+    &rmsprop_method,
+    &adadelta_method,
+    &adam_method,
 };
 
 enum { METHOD_COUNT = sizeof methods / sizeof(const method *) };
@@ -14,18 +34,19 @@ const descent_method *descent_method_at(size_t index) {
 }
 
 const method *method_named(const char *name) {
-    for (size_t i = 0; i < METHOD_COUNT; i++) {
-        if (!name || strcmp(name, methods[i]->about.name) == 0) {
-            return methods[i];
-        }
+    size_t i = 0;
+    while (name && i < METHOD_COUNT && strcmp(name, methods[i]->about.name) != 0) {
+        i++;
     }
-    return NULL;
+    return i < METHOD_COUNT ? methods[i] : NULL;
 }
 
-bool check_algorithm(const descent_algorithm *algorithm, unsigned traits, descent_error *error) {
+bool check_algorithm(const descent_algorithm *algorithm, const descent_problem *problem,
+                     unsigned traits, descent_error *error) {
     const method *chosen = method_named(algorithm->method);
     if (chosen && (chosen->needs & ~traits) == 0) {
-        return check_options(algorithm, &chosen->about, error);
+        return check_options(algorithm, &chosen->about, error) &&
+               (!chosen->check || chosen->check(algorithm, problem, error));
     }
     suggestion names = {.given = chosen ? "" : algorithm->method};
     for (size_t i = 0; i < METHOD_COUNT; i++) {

@@ -9,16 +9,27 @@
 static const descent_choice outputs[] = {
     {"best", "the iterate with the lowest objective", NULL},
     {"last", "the last iterate", NULL},
+    {"average", "the iterates' average, weighted by the steps for a subgradient method", NULL},
+    {0},
+};
+
+static const descent_setting constants[] = {
+    [CONSTANT_L] = {"L", "the gradient's Lipschitz constant", POSITIVE(NAN)},
+    [CONSTANT_MU] = {"mu", "the strong convexity; 0 claims none", DESCENT_ACCEPTS_NUMBER,
+                     .maximum = INFINITY, .default_number = NAN},
+    [CONSTANT_M] = {"M", "a bound on the norm of every subgradient", POSITIVE(NAN)},
+    [CONSTANT_R] = {"R", "a bound on the distance from the start to a minimiser", POSITIVE(NAN)},
     {0},
 };
 
 static const descent_setting common_settings[] = {
     [SETTING_TOLERANCE] = {"tolerance", "the relative gap to prove; 0 runs until a limit",
                            DESCENT_ACCEPTS_NUMBER, .maximum = 1, .default_number = 1e-8},
-    [SETTING_MAX_ITERATIONS] = {"max_iterations",
-                                "limit on iterations; its default is lifted if max_passes is given",
-                                DESCENT_ACCEPTS_INTEGER, .maximum = INFINITY,
-                                .default_number = 1e5},
+    [SETTING_MAX_ITERATIONS] =
+        {"max_iterations",
+         "limit on iterations; its default is lifted if max_passes is given, and is at least 1,000 "
+         "passes' worth for a stochastic method",
+         DESCENT_ACCEPTS_INTEGER, .maximum = INFINITY, .default_number = 1e5},
     [SETTING_MAX_PASSES] = {"max_passes",
                             "limit on readings of all the rows; its default is lifted if "
                             "max_iterations is given",
@@ -26,7 +37,8 @@ static const descent_setting common_settings[] = {
     [SETTING_TIME_LIMIT] = {"time_limit", "limit on seconds of solving", DESCENT_ACCEPTS_NUMBER,
                             .maximum = INFINITY, .exclusive = true, .default_number = 3600},
     [SETTING_X0] = {"x0",
-                    "the starting point, zeros by default; one more entry starts the intercept",
+                    "the starting coefficients, optionally followed by the intercepts; they are "
+                    "projected on the constraint",
                     DESCENT_ACCEPTS_VECTOR, .default_number = NAN},
     [SETTING_SEED] = {"seed", "fixes every random choice", DESCENT_ACCEPTS_INTEGER,
                       .maximum = LARGEST_COUNT},
@@ -36,6 +48,9 @@ static const descent_setting common_settings[] = {
                              "iterations between trace points; by default ever more of them",
                              DESCENT_ACCEPTS_INTEGER, .minimum = 1, .maximum = LARGEST_COUNT,
                              .default_number = NAN},
+    [SETTING_CONSTANTS] =
+        {"constants", "replace the computed ones in step rules and in the bound, never in a proof",
+         .default_number = NAN, .members = constants},
     {0},
 };
 
@@ -92,17 +107,11 @@ double option_parameter(const descent_algorithm *algorithm, const descent_settin
     return given ? given->number : parameter->default_number;
 }
 
-/* ---- Checking ---- */
-
-static void describe_range(const descent_setting *setting, char *text, size_t size) {
-    text_format(text, size, "a %snumber %s %g",
-                setting->accepts & DESCENT_ACCEPTS_INTEGER ? "whole " : "",
-                setting->exclusive ? "above" : "of at least", setting->minimum);
-    if (isfinite(setting->maximum)) {
-        text_append(text, size, " and %s %.16g", setting->exclusive ? "below" : "at most",
-                    setting->maximum);
-    }
+double option_constant(const descent_algorithm *algorithm, size_t which) {
+    return option_parameter(algorithm, common_setting(SETTING_CONSTANTS), constants + which);
 }
+
+/* ---- Checking ---- */
 
 static void describe_values(const descent_setting *setting, char *text, size_t size) {
     text_format(text, size, "%s",
@@ -113,14 +122,10 @@ static void describe_values(const descent_setting *setting, char *text, size_t s
     for (const descent_choice *choice = setting->choices; choice && choice->name; choice++) {
         text_append(text, size, "%s\"%s\"", text[0] ? " or " : "", choice->name);
     }
-}
-
-static bool number_is_allowed(const descent_setting *setting, double number) {
-    const bool whole = (setting->accepts & DESCENT_ACCEPTS_INTEGER) && number == floor(number);
-    const bool within = setting->exclusive
-                            ? number > setting->minimum && number < setting->maximum
-                            : number >= setting->minimum && number <= setting->maximum;
-    return isfinite(number) && within && (whole || (setting->accepts & DESCENT_ACCEPTS_NUMBER));
+    for (const descent_setting *member = setting->members; member && member->name; member++) {
+        text_append(text, size, "%s\"%s\"", text[0] ? ", " : "an object with any of ",
+                    member->name);
+    }
 }
 
 static bool check_value(const descent_option *option, const descent_setting *setting,
@@ -138,7 +143,7 @@ static bool check_value(const descent_option *option, const descent_setting *set
     if (option->values && (setting->accepts & DESCENT_ACCEPTS_VECTOR)) {
         return check_vector(option->values, option->count, -INFINITY, field, error);
     }
-    if (!option->values && number_is_allowed(setting, option->number)) {
+    if (!option->values && check_setting(setting, option->number, field, error)) {
         return true;
     }
     describe_values(setting, wanted, sizeof wanted);
@@ -195,7 +200,12 @@ static bool check_option(const descent_algorithm *algorithm, const descent_optio
     }
     const int choice = option_choice(algorithm, setting);
     suggestion names = {.given = parameter};
-    setting = choice < 0 ? NULL : search(setting->choices[choice].parameters, parameter, &names);
+    if (choice >= 0 && !option_for(algorithm, setting)) {
+        text_format(field, sizeof field, "algorithm/%s/type", setting->name);
+        return reject(error, field, "it is missing; give the name of the choice");
+    }
+    setting = search(choice < 0 ? setting->members : setting->choices[choice].parameters, parameter,
+                     &names);
     if (!setting || strcmp(setting->name, parameter) != 0) {
         return reject(error, field, "unknown parameter \"%.60s\"; %s", parameter,
                       suggestion_advice(&names));

@@ -5,7 +5,7 @@
 #include "solver/problems/loss.h"
 #include "solver/support/text.h"
 
-static bool check_number(double value, double minimum, const char *field, descent_error *error) {
+bool check_number(double value, double minimum, const char *field, descent_error *error) {
     if (!isfinite(value)) {
         return reject(error, field, "found %g; give a finite number", value);
     }
@@ -25,72 +25,115 @@ bool check_vector(const double *values, size_t count, double minimum, const char
     return true;
 }
 
-static bool check_row_starts(const descent_matrix *A, descent_error *error) {
+bool check_numbers(descent_numbers numbers, size_t count, const char *field, descent_error *error) {
+    return numbers.each ? check_vector(numbers.each, count, 0, field, error)
+                        : check_number(numbers.all, 0, field, error);
+}
+
+void describe_range(const descent_setting *setting, char *text, size_t size) {
+    text_format(text, size, "a %snumber %s %g",
+                setting->accepts & DESCENT_ACCEPTS_INTEGER ? "whole " : "",
+                setting->exclusive ? "above" : "of at least", setting->minimum);
+    if (isfinite(setting->maximum)) {
+        text_append(text, size, " and %s %.16g", setting->exclusive ? "below" : "at most",
+                    setting->maximum);
+    }
+}
+
+bool check_setting(const descent_setting *setting, double number, const char *field,
+                   descent_error *error) {
+    const bool whole = (setting->accepts & DESCENT_ACCEPTS_INTEGER) && number == floor(number);
+    const bool within = setting->exclusive
+                            ? number > setting->minimum && number < setting->maximum
+                            : number >= setting->minimum && number <= setting->maximum;
+    if (isfinite(number) && within && (whole || (setting->accepts & DESCENT_ACCEPTS_NUMBER))) {
+        return true;
+    }
+    char wanted[DESCENT_TEXT_SIZE];
+    describe_range(setting, wanted, sizeof wanted);
+    return reject(error, field, "found %.15g; give %s", number, wanted);
+}
+
+/* ---- Matrices ---- */
+
+static bool check_row_starts(const descent_matrix *A, const char *field, descent_error *error) {
     if (A->row_starts[0] != 0) {
-        return reject(error, "problem/A", "the first row must start at entry 0");
+        return reject(error, field, "the first row must start at entry 0");
     }
     for (size_t i = 0; i < A->rows; i++) {
         if (A->row_starts[i + 1] < A->row_starts[i] ||
             (size_t)(A->row_starts[i + 1] - A->row_starts[i]) > A->columns) {
-            return reject(error, "problem/A", "row %zu must have from 0 to %zu entries", i,
-                          A->columns);
+            return reject(error, field, "row %zu must have from 0 to %zu entries", i, A->columns);
         }
     }
     return true;
 }
 
-static bool check_shape(const descent_matrix *A, descent_error *error) {
+bool check_matrix_shape(const descent_matrix *A, const char *field, descent_error *error) {
     if (A->rows == 0 || A->columns == 0) {
-        return reject(error, "problem/A",
+        return reject(error, field,
                       "the data has %zu rows and %zu columns; give at least one of each", A->rows,
                       A->columns);
     }
     if (A->rows > MAX_DIMENSION || A->columns > MAX_DIMENSION || A->stride > MAX_DIMENSION) {
-        return reject(error, "problem/A", "the data has %zu rows and %zu columns; the limit is %zu",
+        return reject(error, field, "the data has %zu rows and %zu columns; the limit is %zu",
                       A->rows, A->columns, MAX_DIMENSION);
     }
     if (!A->values || (matrix_is_sparse(A) && !A->indices)) {
-        return reject(error, "problem/A", "the matrix lacks its values or its indices");
+        return reject(error, field, "the matrix lacks its values or its indices");
     }
     if (matrix_is_sparse(A)) {
-        return check_row_starts(A, error);
+        return check_row_starts(A, field, error);
     }
     return matrix_stride(A) >= A->columns ||
-           reject(error, "problem/A", "the stride is %zu, less than the %zu columns", A->stride,
+           reject(error, field, "the stride is %zu, less than the %zu columns", A->stride,
                   A->columns);
 }
 
-bool check_matrix_structure(const descent_matrix *A, descent_error *error) {
+bool check_matrix_indices(const descent_matrix *A, const char *field, descent_error *error) {
     for (size_t i = 0; matrix_is_sparse(A) && i < A->rows; i++) {
-        const matrix_row row = matrix_row_at(A, i);
-        bool sound = row.count == 0 ||
-                     (row.indices[0] >= 0 && row.indices[row.count - 1] < (int32_t)A->columns);
+        const matrix_row row = sparse_row_at(A, i);
+        int faults = row.count > 0 &&
+                     (row.indices[0] < 0 || row.indices[row.count - 1] >= (int32_t)A->columns);
         for (size_t k = 1; k < row.count; k++) {
-            sound &= row.indices[k - 1] < row.indices[k];
+            faults |= row.indices[k - 1] >= row.indices[k];
         }
-        if (!sound) {
-            return reject(error, "problem/A", "the indices of row %zu must rise, from 0 to %zu", i,
+        if (faults) {
+            return reject(error, field, "the indices of row %zu must rise, from 0 to %zu", i,
                           A->columns - 1);
         }
     }
     return true;
 }
 
-void explain_non_finite_matrix(const descent_matrix *A, descent_error *error) {
+bool check_matrix_values(const descent_matrix *A, const char *field, descent_error *error) {
     for (size_t i = 0; i < A->rows; i++) {
         const matrix_row row = matrix_row_at(A, i);
         for (size_t k = 0; k < row.count; k++) {
             if (!isfinite(row.values[k])) {
-                reject(error, "problem/A", "row %zu, column %zu is %g; give a finite number", i,
-                       row_column(row, k), row.values[k]);
-                return;
+                return reject(error, field, "row %zu, column %zu is %g; give a finite number", i,
+                              row_column(row, k), row.values[k]);
             }
         }
     }
-    reject(error, "problem/A", "a column's length overflows; use smaller units");
+    return true;
 }
 
-static bool check_loss(const descent_problem *problem, descent_error *error) {
+/* ---- Rows ---- */
+
+static bool check_parameter(const descent_loss *loss, double value, descent_error *error) {
+    if (value == 0) {
+        return true;
+    }
+    if (!loss->parameter) {
+        return reject(error, "problem/loss", "the loss \"%s\" has no parameter", loss->name);
+    }
+    char field[64];
+    text_format(field, sizeof field, "problem/loss/%s", loss->parameter->name);
+    return check_setting(loss->parameter, value, field, error);
+}
+
+bool check_loss(const descent_problem *problem, descent_error *error) {
     const loss_function *loss = loss_named(problem->loss);
     if (!loss) {
         suggestion names = {.given = problem->loss};
@@ -100,11 +143,16 @@ static bool check_loss(const descent_problem *problem, descent_error *error) {
         return reject(error, "problem/loss", "unknown loss \"%.60s\"; %s", problem->loss,
                       suggestion_advice(&names));
     }
-    if (problem->type != DESCENT_LEAST_SQUARES && problem->type != DESCENT_FIT) {
-        return reject(error, "problem/type", "unknown problem type %d", (int)problem->type);
+    if (problem->type == DESCENT_LEAST_SQUARES && loss != loss_named(NULL)) {
+        return reject(error, "problem/loss",
+                      "least_squares has no other loss; use the type \"fit\"");
     }
-    return problem->type == DESCENT_FIT || loss == loss_named(NULL) ||
-           reject(error, "problem/loss", "least_squares has no other loss; use the type \"fit\"");
+    if (loss->about.targets == DESCENT_MANY_CLASSES &&
+        (problem->classes < 2 || problem->classes > DESCENT_MAX_CLASSES)) {
+        return reject(error, "problem/b", "found %zu classes; give from 2 to %d", problem->classes,
+                      DESCENT_MAX_CLASSES);
+    }
+    return check_parameter(&loss->about, problem->loss_parameter, error);
 }
 
 static bool check_weights(const descent_problem *problem, descent_error *error) {
@@ -123,36 +171,93 @@ static bool check_weights(const descent_problem *problem, descent_error *error) 
                   total == 0 ? "give some row a positive weight" : "bring them nearer to 1");
 }
 
-static bool check_classes(const descent_problem *problem, descent_error *error) {
-    bool weighted[2] = {false, false};
+static bool check_classes(const descent_problem *problem, bool signs, descent_error *error) {
+    const size_t classes = signs ? 2 : problem->classes;
+    bool weighted[DESCENT_MAX_CLASSES] = {false};
     for (size_t i = 0; i < problem->A.rows; i++) {
-        if (fabs(problem->b[i]) != 1) {
-            return reject(error, "problem/b", "row %zu has the class %g; give -1 or +1", i,
-                          problem->b[i]);
+        const double b = problem->b[i];
+        if (signs ? fabs(b) != 1 : !(b >= 0 && b < (double)classes && b == floor(b))) {
+            return reject(error, "problem/b", "row %zu has the class %g; give %s", i, b,
+                          signs ? "-1 or +1" : "a whole number from 0, below `classes`");
         }
-        weighted[problem->b[i] > 0] |= !problem->weights || problem->weights[i] > 0;
+        weighted[signs ? b > 0 : (size_t)b] |= !problem->weights || problem->weights[i] > 0;
     }
-    return (weighted[0] && weighted[1]) || !problem->intercept ||
-           reject(error, problem->weights ? "problem/weights" : "problem/b",
-                  "only one class has any weight, so the intercept has no best value; give rows "
-                  "of both classes");
+    for (size_t k = 0; problem->intercept && k < classes; k++) {
+        if (!weighted[k]) {
+            return reject(error, problem->weights ? "problem/weights" : "problem/b",
+                          "class %zu (from 0, in sorted order) has no weight, so the intercept has "
+                          "no best value; give rows of every class",
+                          k);
+        }
+    }
+    return true;
 }
 
-static bool check_penalty(descent_penalty penalty, size_t columns, const char *field,
-                          descent_error *error) {
-    return penalty.each ? check_vector(penalty.each, columns, 0, field, error)
-                        : check_number(penalty.all, 0, field, error);
+static bool check_targets(const descent_problem *problem, descent_error *error) {
+    const loss_function *loss = loss_named(problem->loss);
+    if (loss->about.targets != DESCENT_NUMBERS) {
+        return check_classes(problem, loss->about.targets == DESCENT_TWO_CLASSES, error);
+    }
+    return check_vector(problem->b, problem->A.rows, loss->counts ? 0 : -INFINITY, "problem/b",
+                        error);
 }
 
-bool check_problem(const descent_problem *problem, descent_error *error) {
-    if (!check_shape(&problem->A, error) || !check_loss(problem, error)) {
+bool check_offset(const descent_problem *problem, descent_error *error) {
+    if (problem->offset && loss_of(problem).outputs > 1) {
+        return reject(error, "problem/offset",
+                      "an offset would move every class alike, and change nothing; remove it");
+    }
+    return !problem->offset ||
+           check_vector(problem->offset, problem->A.rows, -INFINITY, "problem/offset", error);
+}
+
+bool check_rows(const descent_problem *problem, descent_error *error) {
+    if (!check_matrix_shape(&problem->A, "problem/A", error) || !check_loss(problem, error)) {
         return false;
     }
     if (!problem->b) {
         return reject(error, "problem/b", "the targets are missing");
     }
-    return check_vector(problem->b, problem->A.rows, -INFINITY, "problem/b", error) &&
-           check_weights(problem, error) &&
-           (!loss_named(problem->loss)->about.two_class || check_classes(problem, error)) &&
-           check_penalty(problem->l2, problem->A.columns, "problem/l2", error);
+    return check_weights(problem, error) && check_targets(problem, error) &&
+           check_offset(problem, error);
+}
+
+/* ---- Constraints ---- */
+
+static bool check_box(const descent_constraint *box, size_t columns, descent_error *error) {
+    const bool by_column = box->lower.each || box->upper.each;
+    for (size_t j = 0; j < (by_column ? columns : 1); j++) {
+        const double lower = number_for(box->lower, j);
+        const double upper = number_for(box->upper, j);
+        if (!(lower <= upper && lower < INFINITY && upper > -INFINITY)) {
+            reject(error, "problem/constraint/lower",
+                   "no number lies from %g to %g; give a lower bound that is at most the upper",
+                   lower, upper);
+            if (box->lower.each) {
+                text_append(error->field, sizeof error->field, "/%zu", j);
+            } else if (by_column) {
+                text_format(error->field, sizeof error->field, "problem/constraint/upper/%zu", j);
+            }
+            return false;
+        }
+    }
+    return true;
+}
+
+bool check_constraint(const descent_constraint *constraint, size_t columns, descent_error *error) {
+    static const descent_setting size = {
+        .accepts = DESCENT_ACCEPTS_NUMBER, .exclusive = true, .minimum = 1e-150, .maximum = 1e150};
+    switch (constraint->set) {
+    case DESCENT_FREE:
+    case DESCENT_NONNEGATIVE:
+        return true;
+    case DESCENT_BOX:
+        return check_box(constraint, columns, error);
+    case DESCENT_SIMPLEX:
+        return check_setting(&size, constraint->size, "problem/constraint/sum", error);
+    case DESCENT_L2_BALL:
+    case DESCENT_L1_BALL:
+        return check_setting(&size, constraint->size, "problem/constraint/radius", error);
+    }
+    return reject(error, "problem/constraint", "unknown set %d", (int)constraint->set);
 }

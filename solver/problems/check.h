@@ -1,4 +1,4 @@
-/* What makes a problem valid. Each check returns false after filling in the error. */
+/* Checks that problems share. Each returns false after filling in the error. */
 #ifndef SOLVER_PROBLEMS_CHECK_H
 #define SOLVER_PROBLEMS_CHECK_H
 
@@ -7,14 +7,33 @@
 /* BLAS and sparse indices are 32-bit, and a column may be added for the intercept. */
 #define MAX_DIMENSION ((size_t)INT32_MAX - 1)
 
-/* Everything that takes no more than a look at each row and column. */
-bool check_problem(const descent_problem *problem, descent_error *error);
-
-bool check_matrix_structure(const descent_matrix *A, descent_error *error);
-void explain_non_finite_matrix(const descent_matrix *A, descent_error *error);
-
-/* Every entry is finite and at least the minimum. */
+/* Finite and at least the minimum: a number, every entry of a vector, or either. */
+bool check_number(double value, double minimum, const char *field, descent_error *error);
 bool check_vector(const double *values, size_t count, double minimum, const char *field,
                   descent_error *error);
+bool check_numbers(descent_numbers numbers, size_t count, const char *field, descent_error *error);
+
+/* The number is of the setting's kind, and in its range. */
+bool check_setting(const descent_setting *setting, double number, const char *field,
+                   descent_error *error);
+void describe_range(const descent_setting *setting, char *text, size_t size);
+
+/* The first takes no more than a look at each row; the other two read every entry. */
+bool check_matrix_shape(const descent_matrix *A, const char *field, descent_error *error);
+bool check_matrix_indices(const descent_matrix *A, const char *field, descent_error *error);
+bool check_matrix_values(const descent_matrix *A, const char *field, descent_error *error);
+
+bool check_loss(const descent_problem *problem, descent_error *error);
+
+bool check_offset(const descent_problem *problem, descent_error *error);
+
+/* The loss, the shape of A, the targets, the weights and the offset. */
+bool check_rows(const descent_problem *problem, descent_error *error);
+
+bool check_constraint(const descent_constraint *constraint, size_t columns, descent_error *error);
+
+static inline double number_for(descent_numbers numbers, size_t column) {
+    return numbers.each ? numbers.each[column] : numbers.all;
+}
 
 #endif

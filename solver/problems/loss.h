@@ -6,22 +6,56 @@
 
 typedef struct {
     descent_loss about;
-    bool of_residual; /* takes z - b as its z, which keeps the digits when the two are close */
     bool quadratic;
-    bool vanishes_with_margin; /* falls toward 0 as yz grows, and never gets there */
+    bool counts; /* no target is negative */
+
+    /* Only for losses of the clipped family. */
+    clipped_shape (*shape)(double parameter);
+
+    /* For the rest: bounds on the second derivative, and on the length of the first. */
     double curvature_bound;
+    double slope_bound;
+
+    /* The loss takes the prediction less this as its z, which keeps the digits when the two are
+     * close. NULL means 0. */
+    double (*origin)(double target);
 
     double (*evaluate)(const kernel_set *kernels, const loss_block *block);
 
-    /* For an evaluated block and the dual point w u = slope + change, an upper bound on
-     * sum w [loss(z) + conjugate(u) - u z]. Infinite if u leaves the conjugate's domain. */
-    double (*dual_gap)(const loss_block *block, const double *change);
+    /* Of one row with one output and a weight of 1. NULL if there are several outputs. */
+    double (*slope)(const clipped_shape *shape, double z, double target);
 
-    /* The least sum w loss that one constant prediction reaches. */
-    double (*best_constant_value)(size_t rows, const double *b, row_weights weights);
+    /* For an evaluated block and the dual point w u = slope + change, an upper bound on
+     * sum w [loss(z) + conjugate(u) - u z]. If u leaves the conjugate's domain, either the change
+     * is cut back or the bound is infinite. */
+    double (*dual_gap)(const loss_block *block, double *change);
+
+    /* Only for a loss that can fall toward 0 without getting there. Writes a margin for each z,
+     * positively homogeneous in z, such that the loss falls for ever where the margins grow. */
+    void (*margins)(const loss_block *block, double *out);
+
+    /* The target that one row's outputs stand for. `chances`, if not NULL, gets each class's. */
+    double (*predict)(const double *z, size_t outputs, double *chances);
 } loss_function;
 
 /* NULL if there is none of that name. A NULL name means the default. */
 const loss_function *loss_named(const char *name);
+
+/* A problem's loss, with its parameter applied. */
+typedef struct {
+    const loss_function *type;
+    clipped_shape shape;
+    size_t outputs;         /* predictions for each row */
+    double curvature_bound; /* infinite if there is none, as is the next */
+    double slope_bound;
+    bool smooth;
+} row_loss;
+
+/* For a problem whose loss has been checked. */
+row_loss loss_of(const descent_problem *problem);
+
+static inline double loss_origin(const row_loss *loss, double target) {
+    return loss->type->origin ? loss->type->origin(target) : 0;
+}
 
 #endif

@@ -2,6 +2,7 @@
 
 #include <stdint.h>
 #include <stdlib.h>
+#include <string.h>
 
 enum { ALIGNMENT = 64 };
 
@@ -34,11 +35,40 @@ double *arena_matrix(arena *memory, size_t rows, size_t columns) {
     return arena_vector(memory, fits ? rows * columns : SIZE_MAX);
 }
 
+arena *arena_nested(arena *memory) {
+    arena *inner = arena_take(memory, 1, sizeof *inner);
+    if (inner) {
+        inner->next = memory->nested;
+        memory->nested = inner;
+    }
+    return inner;
+}
+
 void arena_release(arena *memory) {
+    for (arena *inner = memory->nested; inner; inner = inner->next) {
+        arena_release(inner);
+    }
     while (memory->blocks) {
         struct arena_block *next = memory->blocks->next;
         free(memory->blocks);
         memory->blocks = next;
     }
-    *memory = (arena){0};
+    *memory = (arena){.next = memory->next};
+}
+
+double *arena_grow_square(arena *memory, const double *square, size_t *stride, size_t side,
+                          size_t kept) {
+    const size_t larger_stride = (side + side / 4 + 16) / 16 * 16 + 8; /* never a power of two */
+    arena larger = {.next = memory->next};
+    double *copy = arena_matrix(&larger, larger_stride, larger_stride);
+    if (!copy) {
+        return NULL;
+    }
+    for (size_t j = 0; j < kept; j++) {
+        memcpy(copy + j * larger_stride, square + j * *stride, kept * sizeof *copy);
+    }
+    arena_release(memory);
+    *memory = larger;
+    *stride = larger_stride;
+    return copy;
 }

@@ -12,9 +12,10 @@
 #include <stdatomic.h>
 #include <stdlib.h>
 #include <sys/queue.h>
+#include <time.h>
 
 /* OpenBLAS has work buffers for a limited number of calling threads. */
-enum { MAX_CORES = 64, SPINS = 4000 };
+enum { MAX_CORES = 64, SPINS = 4000, WATCH_NANOSECONDS = 200000 };
 
 typedef struct loop {
     piece_function run;
@@ -172,6 +173,11 @@ static void withdraw(descent_cores *cores, loop *work) {
 }
 
 void cores_run(descent_cores *cores, size_t count, piece_function run, const void *context) {
+    cores_run_watched(cores, count, run, context, NULL, NULL);
+}
+
+void cores_run_watched(descent_cores *cores, size_t count, piece_function run, const void *context,
+                       bool (*watch)(void *context), void *watch_context) {
     if (!cores || count < 2 || cores->helper_count == 0) {
         for (size_t i = 0; i < count; i++) {
             run(context, i);
@@ -181,6 +187,11 @@ void cores_run(descent_cores *cores, size_t count, piece_function run, const voi
     loop work = {.run = run, .context = context, .count = count};
     post(cores, &work);
     while (run_next_piece(&work)) {
+    }
+    while (watch && work.helpers > 0) {
+        watch(watch_context);
+        (void)nanosleep(&(struct timespec){.tv_nsec = WATCH_NANOSECONDS},
+                        NULL); /* waking early is harmless */
     }
     withdraw(cores, &work);
 }

@@ -14,4 +14,9 @@ void cores_leave(descent_cores *cores);
  * all are done. Each piece must write to memory of its own. */
 void cores_run(descent_cores *cores, size_t count, piece_function run, const void *context);
 
+/* For long pieces: while the caller waits for the helpers' last, it calls `watch` every so often.
+ */
+void cores_run_watched(descent_cores *cores, size_t count, piece_function run, const void *context,
+                       bool (*watch)(void *context), void *watch_context);
+
 #endif

@@ -2,6 +2,7 @@
 #ifndef SOLVER_SUPPORT_RANDOM_H
 #define SOLVER_SUPPORT_RANDOM_H
 
+#include <stddef.h>
 #include <stdint.h>
 
 typedef struct {
@@ -13,6 +14,21 @@ static inline uint64_t random_bits(random_stream *stream) {
     bits = (bits ^ (bits >> 30)) * 0xbf58476d1ce4e5b9U;
     bits = (bits ^ (bits >> 27)) * 0x94d049bb133111ebU;
     return bits ^ (bits >> 31);
+}
+
+/* From 0 to count - 1, for a count of at most 2^32. */
+static inline uint64_t random_below(random_stream *stream, uint64_t count) {
+    const uint64_t bits = random_bits(stream);
+    return ((bits >> 32) * count + ((bits & UINT32_MAX) * count >> 32)) >> 32;
+}
+
+static inline void random_shuffle(random_stream *stream, size_t count, size_t *items) {
+    for (size_t left = count; left > 1; left--) {
+        const size_t chosen = random_below(stream, left);
+        const size_t item = items[chosen];
+        items[chosen] = items[left - 1];
+        items[left - 1] = item;
+    }
 }
 
 /* In [-1, 1). */

@@ -1,14 +1,12 @@
 /* Near a minimum, changes in the objective drown in its rounding long before the gradient is small
  * enough for a proof. So a step is also accepted if it leaves the objective level and clearly
  * lowers the gradient. That can happen only finitely often, so a method at its limit does stall. */
-#include "solver/methods/line_search.h"
+#include "solver/methods/smooth/line_search.h"
 
-enum { MAX_TRIALS = 60 };
+enum { MAX_TRIALS = 100 };
 
 static const double SUFFICIENT_DECREASE = 1e-4;
 static const double CURVATURE = 0.9;
-static const double LEVEL = 1e-14;
-
 line_search line_search_create(objective *f) {
     return (line_search){f, iterate_create(f), INFINITY};
 }
@@ -24,13 +22,14 @@ typedef struct {
 static double shortened(bracket known, double slope, double value) {
     const double fraction = known.low_slope / (known.low_slope - slope);
     if (!isfinite(value) || !isfinite(slope)) {
-        return known.low + 1e-6 * (known.high - known.low);
+        return known.low + (isnan(value) ? 0.1 : 1e-3) * (known.high - known.low);
     }
-    return known.low + fmin(0.5, fmax(1e-3, fraction)) * (known.high - known.low);
+    return known.low +
+           fmin(0.5, fmax(known.low > 0 ? 0.1 : 1e-3, fraction)) * (known.high - known.low);
 }
 
 static bool lowers_gradient(line_search *search) {
-    const double size = search->f->type->predict_gap(search->f, search->trial.gradient);
+    const double size = objective_promise(search->f, search->trial.x, search->trial.gradient);
     const bool lower = size < 0.9 * search->least_gradient;
     search->least_gradient = lower ? size : search->least_gradient;
     return lower;
@@ -49,7 +48,7 @@ step_outcome line_search_step(line_search *search, const double *direction, iter
         }
         iterate_move(f, at->x, step, direction, trial);
         const double slope = vector_dot(f->size, trial->gradient, direction);
-        const double change = trial->value - at->value;
+        const double change = isfinite(slope) ? trial->value - at->value : NAN;
         const bool decreased =
             change < -noise && change <= SUFFICIENT_DECREASE * step * first_slope;
         const bool flattened = slope >= CURVATURE * first_slope;
@@ -81,6 +80,6 @@ step_outcome line_search_descend(line_search *search, double *direction, iterate
     objective *f = search->f;
     vector_copy(f->size, at->gradient, direction);
     vector_scale(f->size, -1, direction);
-    f->type->precondition(f, direction);
+    objective_precondition(f, direction);
     return line_search_step(search, direction, at);
 }

@@ -1,4 +1,4 @@
-/* Least squares in one iteration: factor the Hessian, solve, and refine against the data until the
+/* A quadratic in one iteration: factor the Hessian, solve, and refine against the data until the
  * corrections stop shrinking. Refinement is what makes Cholesky as accurate as QR, and QR more so.
  */
 #include "solver/methods/method.h"
@@ -15,8 +15,8 @@ typedef struct {
     bool solved;
 } state;
 
-static void *create(objective *f, const descent_algorithm *algorithm) {
-    (void)algorithm;
+static void *create(const method_input *in) {
+    objective *f = in->f;
     state *s = arena_take(&f->run->memory, 1, sizeof *s);
     if (s) {
         *s = (state){.f = f, .correction = arena_vector(&f->run->memory, f->size)};
@@ -27,7 +27,7 @@ static void *create(objective *f, const descent_algorithm *algorithm) {
 /* Returns the correction's squared length in the Hessian's norm. */
 static double find_correction(state *s, const iterate *at) {
     vector_copy(s->f->size, at->gradient, s->correction);
-    s->f->type->solve_factored(s->f, s->correction);
+    system_solve_factored(s->f, s->correction);
     return fabs(vector_dot(s->f->size, at->gradient, s->correction));
 }
 
@@ -35,11 +35,11 @@ static step_outcome step(void *context, iterate *at) {
     state *s = context;
     objective *f = s->f;
     if (s->solved) {
-        iterate_evaluate(f, at);
         return STEP_STALLED;
     }
-    f->type->take_hessian(f, at->x);
-    if (!f->type->factor_hessian(f)) {
+    f->type->take_hessian(f, at->x, 0);
+    system_restrict(f, NULL, NULL);
+    if (!system_factor(f)) {
         return STEP_INTERRUPTED;
     }
     double size = find_correction(s, at);
@@ -60,16 +60,16 @@ static step_outcome step(void *context, iterate *at) {
     return STEP_TAKEN;
 }
 
-static method_footprint footprint(const descent_algorithm *algorithm) {
-    (void)algorithm;
-    return (method_footprint){1, true};
+static method_footprint footprint(const descent_algorithm *algorithm, unsigned traits) {
+    (void)algorithm, (void)traits;
+    return (method_footprint){.vectors = 1, .always_factors = true};
 }
 
 const method direct_method = {
     .about = {"direct", "Cholesky with refinement, or pivoted QR where conditioning demands it",
-              "least squares (the squared loss)", NULL},
-    .needs = TRAIT_QUADRATIC,
+              "least squares and quadratics, without l1 or a constraint", NULL},
+    .needs = TRAIT_QUADRATIC | TRAIT_NO_PENALTY,
+    .footprint = footprint,
     .create = create,
     .step = step,
-    .footprint = footprint,
 };

@@ -1,13 +1,13 @@
 /* A search for a step that meets Wolfe's conditions, for methods whose natural step is 1. */
-#ifndef SOLVER_METHODS_LINE_SEARCH_H
-#define SOLVER_METHODS_LINE_SEARCH_H
+#ifndef SOLVER_METHODS_SMOOTH_LINE_SEARCH_H
+#define SOLVER_METHODS_SMOOTH_LINE_SEARCH_H
 
 #include "solver/methods/method.h"
 
 typedef struct {
     objective *f;
     iterate trial;         /* after a step, the point that it left */
-    double least_gradient; /* the smallest so far, as the objective's predict_gap measures it */
+    double least_gradient; /* the smallest so far, as objective_promise measures it */
 } line_search;
 
 enum { LINE_SEARCH_VECTORS = 2 };

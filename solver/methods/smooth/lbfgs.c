@@ -1,6 +1,6 @@
 /* Limited-memory BFGS, by the two-loop recursion. The first guess at the inverse Hessian is the
  * objective's preconditioner, which makes the method indifferent to the columns' units. */
-#include "solver/methods/line_search.h"
+#include "solver/methods/smooth/line_search.h"
 
 enum { MAX_PAIRS = 100 };
 
@@ -25,7 +25,8 @@ typedef struct {
     pair pairs[MAX_PAIRS + 1]; /* newest first; the one past the capacity is spare */
 } state;
 
-static void *create(objective *f, const descent_algorithm *algorithm) {
+static void *create(const method_input *in) {
+    objective *f = in->f;
     arena *memory = &f->run->memory;
     state *s = arena_take(memory, 1, sizeof *s);
     if (!s) {
@@ -33,7 +34,7 @@ static void *create(objective *f, const descent_algorithm *algorithm) {
     }
     s->search = line_search_create(f);
     s->direction = arena_vector(memory, f->size);
-    s->capacity = (size_t)option_number(algorithm, settings);
+    s->capacity = (size_t)option_number(in->algorithm, settings);
     for (size_t i = 0; i <= s->capacity; i++) {
         s->pairs[i].move = arena_vector(memory, f->size);
         s->pairs[i].change = arena_vector(memory, f->size);
@@ -50,7 +51,7 @@ static void find_direction(state *s, const double *gradient) {
         shares[i] = vector_dot(f->size, s->pairs[i].move, s->direction) / s->pairs[i].product;
         vector_add(f->size, -shares[i], s->pairs[i].change, s->direction);
     }
-    f->type->precondition(f, s->direction);
+    objective_precondition(f, s->direction);
     vector_scale(f->size, s->scale, s->direction);
     for (size_t i = s->count; i-- > 0;) {
         const double back = vector_dot(f->size, s->pairs[i].change, s->direction);
@@ -67,7 +68,7 @@ static void remember(state *s, const iterate *at, const iterate *before) {
     vector_step(f->size, at->gradient, -1, before->gradient, newest.change);
     newest.product = vector_dot(f->size, newest.move, newest.change);
     vector_copy(f->size, newest.change, s->direction);
-    f->type->precondition(f, s->direction);
+    objective_precondition(f, s->direction);
     const double scale = newest.product / vector_dot(f->size, newest.change, s->direction);
     if (newest.product > 0 && scale > 0 && scale < INFINITY) {
         memmove(s->pairs + 1, s->pairs, s->capacity * sizeof *s->pairs);
@@ -94,15 +95,17 @@ static step_outcome step(void *context, iterate *at) {
     return outcome;
 }
 
-static method_footprint footprint(const descent_algorithm *algorithm) {
-    return (method_footprint){LINE_SEARCH_VECTORS + 3 + 2 * option_number(algorithm, settings),
-                              false};
+static method_footprint footprint(const descent_algorithm *algorithm, unsigned traits) {
+    (void)traits;
+    return (method_footprint){.vectors =
+                                  LINE_SEARCH_VECTORS + 3 + 2 * option_number(algorithm, settings)};
 }
 
 const method lbfgs_method = {
     .about = {"lbfgs", "limited-memory BFGS with a Wolfe line search, on scaled columns",
-              "smooth problems", settings},
+              "smooth problems without l1 or a constraint", settings},
+    .needs = TRAIT_SMOOTH | TRAIT_NO_PENALTY,
+    .footprint = footprint,
     .create = create,
     .step = step,
-    .footprint = footprint,
 };

@@ -1,0 +1,124 @@
+/* A run's result, and its explanation. */
+#include <stdlib.h>
+
+#include "solver/driver/driver.h"
+#include "solver/problems/model/model.h"
+#include "solver/support/text.h"
+
+static void explain_divergence(driver *d, char *text, size_t size) {
+    if (d->shown->value < d->lowest) {
+        text_format(text, size,
+                    "the objective fell past every finite number; it seems to have no minimum");
+        return;
+    }
+    const bool sampled = driver_method(d)->advance && iterations_per_pass(d->f, d->algorithm) > 1;
+    const double L = sampled ? 3 * theory_row_L(&d->constants) : theory_L(&d->constants);
+    const bool given_L = !sampled && !isnan(option_constant(d->algorithm, CONSTANT_L));
+    text_format(text, size, "the objective blew up, or left its domain; ");
+    if (given_L && d->at.step * L <= 2) {
+        text_append(text, size, "the L in \"constants\" is too small, so raise it or remove it");
+    } else if (L > 0 && d->at.step * L > 1) {
+        text_append(text, size, "take a smaller step, such as %s = %.6g",
+                    sampled ? "1/(3L), for the largest row's L," : "1/L", 1 / L);
+    } else {
+        text_append(text, size, "try a step of %.3g, or \"auto\", whose line search is safe",
+                    d->at.step / 100);
+    }
+}
+
+static const char *explain_no_minimizer(const driver *d) {
+    return model_of(d->f)->loss.type->counts
+               ? "some rows with a count of 0 can be fitted ever more closely, so the objective "
+                 "keeps falling as the coefficients grow; set l2 above 0"
+               : "some or all of the rows can be classified perfectly, so the objective keeps "
+                 "falling as the coefficients grow; set l2 above 0";
+}
+
+static void explain(driver *d, descent_result *result) {
+    char *text = result->message;
+    const size_t size = sizeof result->message;
+    const double relative = result->gap > 0 ? result->gap / fabs(result->objective) : 0;
+    const char *end = d->problem->maximize ? "maximum" : "minimum";
+    const bool by_iterations = (double)d->iteration >= d->max_iterations;
+    switch (result->status) {
+    case DESCENT_OPTIMAL:
+        if (relative <= d->proof.tolerance) {
+            text_format(text, size, "within %g of the %s", d->proof.tolerance, end);
+        } else {
+            text_format(text, size, "within rounding noise of the %s", end);
+        }
+        return;
+    case DESCENT_STATIONARY:
+        text_format(text, size, "the projected gradient is below %g; no %s is proved",
+                    d->proof.tolerance, end);
+        return;
+    case DESCENT_NO_MINIMIZER:
+        text_format(text, size, "%s", explain_no_minimizer(d));
+        return;
+    case DESCENT_UNBOUNDED:
+        text_format(text, size, "the objective improves without end along the ray; add bounds");
+        return;
+    case DESCENT_DIVERGED:
+        explain_divergence(d, text, size);
+        return;
+    case DESCENT_ITERATION_LIMIT:
+        text_format(text, size, "reached %s", by_iterations ? "max_iterations" : "max_passes");
+        break;
+    case DESCENT_TIME_LIMIT:
+        text_format(text, size, "reached time_limit");
+        break;
+    case DESCENT_CANCELLED:
+        text_format(text, size, "cancelled");
+        break;
+    case DESCENT_STALLED:
+        text_format(text, size, "\"%s\" can make no more progress", result->method);
+        break;
+    }
+    if (isfinite(result->gap)) {
+        text_append(text, size, ", with a relative gap of %.2g proved", relative);
+    }
+}
+
+void driver_describe(driver *d, descent_status status, descent_result *result) {
+    const certificate *found = &d->proof.last;
+    const double gap = finite_or_nan(found->gap);
+    const bool maximize = d->problem->maximize;
+    *result = (descent_result){.status = status,
+                               .objective = maximize ? 0 - found->objective : found->objective,
+                               .lower_bound = maximize ? NAN : found->objective - gap,
+                               .upper_bound = maximize ? gap - found->objective : NAN,
+                               .gap = gap,
+                               .intercept = d->f->size > d->f->g.count ? d->kept[d->f->g.count] : 0,
+                               .method = driver_method(d)->about.name,
+                               .iterations = d->iteration,
+                               .passes = d->run.passes,
+                               .trace_thinned = d->points.thinned};
+    explain(d, result);
+    result->seconds = driver_elapsed(d);
+}
+
+static double *copy_of(size_t size, const double *values) {
+    double *copy = calloc(size, sizeof *copy);
+    for (size_t j = 0; copy && j < size; j++) {
+        copy[j] = values[j] + 0.0; /* the sum makes -0 into 0 */
+    }
+    return copy;
+}
+
+descent_code driver_report(driver *d, descent_status status, descent_result *result) {
+    const objective *f = d->f;
+    driver_describe(d, status, result);
+    result->x = copy_of(f->size, d->kept);
+    result->ray = status == DESCENT_UNBOUNDED ? copy_of(f->size, d->proof.last.ray) : NULL;
+    result->dependent_columns = calloc(f->size, sizeof(size_t));
+    if (!result->x || !result->dependent_columns || (status == DESCENT_UNBOUNDED && !result->ray)) {
+        descent_result_free(result);
+        return DESCENT_OUT_OF_MEMORY;
+    }
+    const bool by_columns = (f->traits & TRAIT_LINEAR_MODEL) && model_of(d->f)->D.outputs == 1;
+    if (status == DESCENT_OPTIMAL && by_columns) {
+        result->dependent_count =
+            model_dependent_columns(model_of(d->f), result->dependent_columns);
+    }
+    return DESCENT_OK;
+}
