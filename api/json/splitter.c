@@ -289,9 +289,6 @@ static bool end_word(splitter *s) {
     const size_t length = s->word_length;
     s->word[length] = '\0';
     s->word_length = 0;
-    if (s->token.line == 1 && s->token.column == 1 && strcmp(word, "\xef\xbb\xbf") == 0) {
-        return true; /* a byte-order mark */
-    }
     double value = 0;
     const bool is_number = read_strict_number(word, word + length, &value) == word + length;
     const bool is_name =
@@ -314,15 +311,31 @@ static bool end_word(splitter *s) {
                   s->token.line, s->token.column);
 }
 
+static bool is_byte_order_mark(const splitter *s) {
+    return s->line_offset == 0 && s->token.column == 1 && s->word_length == 3 &&
+           memcmp(s->word, "\xef\xbb\xbf", 3) == 0;
+}
+
+static bool refuse_long_word(splitter *s) {
+    return expects_value(s) && !s->word[strspn(s->word, "0123456789+-.eE")]
+               ? past_limit(s, "the length of a number", MAX_JSON_NUMBER_LENGTH)
+               : unexpected_word(s);
+}
+
 /* The functions below take the next byte to read and return the next after that, or NULL. */
 
 static const char *continue_word(splitter *s, const char *at, const char *end) {
     for (; at < end && !is_space(*at) && !is_mark(*at); at++) {
         if (s->word_length == MAX_JSON_NUMBER_LENGTH) {
-            unexpected_word(s);
+            refuse_long_word(s);
             return NULL;
         }
         s->word[s->word_length++] = *at;
+        if (is_byte_order_mark(s)) {
+            s->line_offset = s->word_length; /* it takes up no column */
+            s->word_length = 0;
+            return at + 1;
+        }
     }
     return at == end || end_word(s) ? at : NULL;
 }
@@ -353,7 +366,8 @@ static const char *read_numbers(splitter *s, const char *at, const char *end) {
     int64_t count = 0;
     while (values && count < RUN && at < end) {
         const char *after = read_strict_number(at, end, values + count);
-        if (after == at || after == end || (*after != ',' && *after != ']')) {
+        if (after == at || after == end || (*after != ',' && *after != ']') ||
+            after - at > MAX_JSON_NUMBER_LENGTH) {
             break;
         }
         count++;
@@ -412,7 +426,8 @@ static bool explain_bad_string(splitter *s, const json_error_t *cause) {
     while (count > 1 && notes[count - 1].skeleton_offset >= (size_t)cause->position) {
         count--;
     }
-    const bool is_nul = json_error_code(cause) == json_error_null_character;
+    const bool is_nul = json_error_code(cause) == json_error_null_character ||
+                        json_error_code(cause) == json_error_null_byte_in_key;
     return refuse(s->error, STATUS_BAD_REQUEST, "not JSON at line %zu, column %zu: %s%s",
                   notes[count - 1].start.line, notes[count - 1].start.column,
                   is_nul ? "a text may not contain \\u0000" : cause->text,
