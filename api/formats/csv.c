@@ -12,6 +12,7 @@ typedef struct {
     size_t columns;
     buffer names; /* each ends in a zero byte */
     double *row;
+    bool starts_quoted; /* the first line was taken for data, though every cell is in quotes */
 } csv_reader;
 
 /* The cells of one line. `at` is NULL after the last. */
@@ -137,35 +138,8 @@ static bool read_names(csv_reader *reader, span line) {
            table_writer_add(&r->out, SECTION_NAMES, reader->names.data, reader->names.size);
 }
 
-static bool guess_header(const csv_reader *reader, span line, bool *is_header) {
-    reading *r = reader->r;
-    size_t numbers = 0;
-    bool counts_up = reader->columns > 1;
-    span word = line;
-    for (cell_cursor cursor = {line.start, line.end, false}; cursor.at;) {
-        const span cell = next_cell(&cursor);
-        double value = 0;
-        word = is_number(cell, &value) ? word : cell;
-        counts_up &= value == (double)numbers;
-        numbers += is_number(cell, &value);
-    }
-    *is_header = numbers == 0;
-    if (numbers == reader->columns && counts_up) {
-        write_text(&r->warnings, NULL,
-                   "the first line, 0,1,..., was read as data; if it holds names, upload with "
-                   "?header=true");
-    }
-    return numbers == 0 || numbers == reader->columns ||
-           refuse(r->error, STATUS_INVALID,
-                  "line %zu has numbers, but also \"%.*s\"; if it holds the columns' names, upload "
-                  "with ?header=true; if curl -d took out the line ends, use --data-binary",
-                  r->in.line_number, span_quoted(word), word.start);
-}
-
-static bool check_separator(const csv_reader *reader, span line) {
-    cell_cursor cursor = {line.start, line.end, false};
-    const span cell = next_cell(&cursor);
-    for (const char *other = ";\t|"; *other && (reader->columns == 1 || !cursor.quoted); other++) {
+static bool check_separator(const csv_reader *reader, span cell) {
+    for (const char *other = ";\t|"; *other; other++) {
         if (memchr(cell.start, *other, span_size(cell))) {
             return refuse(reader->r->error, STATUS_INVALID,
                           "line %zu separates its cells with %s; save the file with commas between "
@@ -177,6 +151,51 @@ static bool check_separator(const csv_reader *reader, span line) {
         }
     }
     return true;
+}
+
+/* Even one that is not finite, which is a damaged row and not a name. */
+static bool looks_like_number(span cell, double *value) {
+    return is_number(cell, value) ||
+           (span_size(cell) > 0 && number_read(cell.start, cell.end, value) == cell.end);
+}
+
+static void doubt_first_line(reading *r, const char *reason) {
+    char text[120];
+    text_format(text, sizeof text,
+                "the first line, %s, was read as data; if it holds names, upload with ?header=true",
+                reason);
+    write_text(&r->warnings, NULL, text);
+}
+
+static bool guess_header(csv_reader *reader, span line, bool *is_header) {
+    reading *r = reader->r;
+    size_t numbers = 0;
+    size_t finite = 0;
+    bool counts_up = reader->columns > 1;
+    bool quoted = true;
+    span word = line;
+    for (cell_cursor cursor = {line.start, line.end, false}; cursor.at;) {
+        const span cell = next_cell(&cursor);
+        double value = 0;
+        finite += is_number(cell, &value);
+        word = looks_like_number(cell, &value) ? word : cell;
+        counts_up &= value == (double)numbers;
+        quoted &= cursor.quoted;
+        numbers += looks_like_number(cell, &value);
+    }
+    *is_header = finite == 0 && numbers < reader->columns;
+    reader->starts_quoted = quoted && !counts_up && !*is_header;
+    if (numbers == reader->columns && counts_up) {
+        doubt_first_line(r, "0,1,...");
+    }
+    if (*is_header || numbers == reader->columns) {
+        return true;
+    }
+    return check_separator(reader, word) &&
+           refuse(r->error, STATUS_INVALID,
+                  "line %zu has numbers, but also \"%.*s\"; if it holds the columns' names, upload "
+                  "with ?header=true; if curl -d took out the line ends, use --data-binary",
+                  r->in.line_number, span_quoted(word), word.start);
 }
 
 static bool read_first_line(csv_reader *reader, span line, bool *is_header) {
@@ -191,7 +210,10 @@ static bool read_first_line(csv_reader *reader, span line, bool *is_header) {
     if (option && !*is_header && strcmp(option, "false") != 0) {
         return refuse(r->error, STATUS_INVALID, "found ?header=%.40s; give true or false", option);
     }
-    return check_separator(reader, line) && (option || guess_header(reader, line, is_header)) &&
+    cell_cursor cursor = {line.start, line.end, false};
+    const span first = next_cell(&cursor);
+    return ((cursor.quoted && reader->columns > 1) || check_separator(reader, first)) &&
+           (option || guess_header(reader, line, is_header)) &&
            (!*is_header || read_names(reader, line));
 }
 
@@ -244,7 +266,10 @@ static bool read_row(csv_reader *reader, span line) {
     if (cursor.at || j < reader->columns) {
         return refuse_width(reader, line);
     }
-    reader->r->out.rows++;
+    if (reader->r->out.rows++ == 1 && reader->starts_quoted &&
+        !memchr(line.start, '"', span_size(line))) {
+        doubt_first_line(reader->r, "in quotes unlike the next");
+    }
     return table_writer_add_values(&reader->r->out, reader->row, reader->columns);
 }
 
@@ -260,9 +285,5 @@ bool read_csv(reading *r) {
     }
     free(reader.row);
     buffer_release(&reader.names);
-    if (r->error->status == 0 && r->out.rows == 1 && r->in.line_number == 1) {
-        write_text(&r->warnings, NULL,
-                   "the file is one line; if curl -d took out the line ends, use --data-binary");
-    }
     return r->error->status == 0;
 }

@@ -81,7 +81,11 @@ static bool check_size(const reading *r) {
                   MAX_COLUMNS);
 }
 
-static bool describe(const reading *r, const char *id, const format *chosen, buffer *out) {
+static bool describe(reading *r, const char *id, const format *chosen, buffer *out) {
+    if (r->in.line_number == 1) {
+        write_text(&r->warnings, NULL,
+                   "the file is one line; if curl -d took out the line ends, use --data-binary");
+    }
     write_open(out, NULL, '{');
     write_text(out, "id", id);
     write_text(out, "format", chosen->name);

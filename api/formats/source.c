@@ -1,48 +1,74 @@
 #include "api/formats/source.h"
 
-#include <fcntl.h>
+#include <errno.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "api/file.h"
 
-enum { READ_BYTES = 256 << 10 };
+enum { READ_BYTES = 256 << 10, SEARCH_BYTES = 2048, GZIP_ONLY = 16 };
 
 bool source_open(source *in, int file, uint64_t limit, const atomic_bool *abandon,
                  api_error *error) {
-    *in = (source){.error = error, .limit = limit, .abandon = abandon};
-    int copy = file_rewind(file) ? fcntl(file, F_DUPFD_CLOEXEC, 0) : -1;
-    if (copy < 0) {
+    *in = (source){.file = file, .error = error, .limit = limit, .abandon = abandon};
+    char start[2];
+    const bool is_gzip =
+        file_read_at(file, 0, start, sizeof start) && memcmp(start, "\x1f\x8b", sizeof start) == 0;
+    if (!file_rewind(file)) {
         return refuse_for_errno(error, "read the upload");
     }
-    in->file = gzdopen(copy, "rb");
-    if (!in->file) {
-        file_close(&copy);
-    }
-    return (in->file && gzbuffer(in->file, READ_BYTES / 4) == 0) || refuse_for_memory(error);
+    return !is_gzip ||
+           (buffer_reserve(&in->packed, READ_BYTES) &&
+            inflateInit2(&in->stream, MAX_WBITS + GZIP_ONLY) == Z_OK) ||
+           refuse_for_memory(error);
 }
 
 void source_close(source *in) {
-    if (in->file) {
-        (void)gzclose_r(in->file); /* its errors have been seen while reading */
-    }
+    (void)inflateEnd(&in->stream); /* it fails only if the stream never began */
+    buffer_release(&in->packed);
     buffer_release(&in->window);
 }
 
-static bool check_stream(source *in) {
-    int code = Z_OK;
-    gzerror(in->file, &code);
-    switch (code) {
-    case Z_OK:
-        return true;
-    case Z_ERRNO:
-        return refuse_for_errno(in->error, "read the upload");
-    case Z_MEM_ERROR:
-        return refuse_for_memory(in->error);
-    default:
-        return refuse(in->error, STATUS_INVALID,
-                      "the gzip data is %s; send the whole file, and with curl use --data-binary",
-                      code == Z_BUF_ERROR ? "cut short" : "damaged");
+/* ---- Bytes ---- */
+
+/* This and read_gzip give up to READ_BYTES, perhaps none, and note the end of the file. */
+static bool read_plain(source *in, char *room, size_t *count) {
+    const ssize_t size = read(in->file, room, READ_BYTES);
+    in->ended = size == 0;
+    *count = size > 0 ? (size_t)size : 0;
+    return size >= 0 || errno == EINTR || refuse_for_errno(in->error, "read the upload");
+}
+
+static bool refuse_gzip(const source *in, const char *fault) {
+    return refuse(in->error, STATUS_INVALID,
+                  "the gzip data is %s; send the whole file, and with curl use --data-binary",
+                  fault);
+}
+
+/* Not gzread, which takes a member whose first bytes are damaged for the end of the file. */
+static bool read_gzip(source *in, char *room, size_t *count) {
+    z_stream *stream = &in->stream;
+    if (stream->avail_in == 0) {
+        size_t size = 0;
+        if (!read_plain(in, in->packed.data, &size)) {
+            return false;
+        }
+        stream->next_in = (Bytef *)in->packed.data;
+        stream->avail_in = (uInt)size;
     }
+    for (; !in->in_member && stream->avail_in > 0 && *stream->next_in == 0; stream->avail_in--) {
+        stream->next_in++; /* padding */
+    }
+    if (stream->avail_in == 0) {
+        return !(in->ended && in->in_member) || refuse_gzip(in, "cut short");
+    }
+    stream->next_out = (Bytef *)room;
+    stream->avail_out = READ_BYTES;
+    const int code = inflate(stream, Z_NO_FLUSH);
+    *count = READ_BYTES - stream->avail_out;
+    in->in_member = code != Z_STREAM_END;
+    return code == Z_OK || (code == Z_STREAM_END && inflateReset(stream) == Z_OK) ||
+           (code == Z_MEM_ERROR ? refuse_for_memory(in->error) : refuse_gzip(in, "damaged"));
 }
 
 static span unread(const source *in) {
@@ -62,15 +88,16 @@ static bool read_more(source *in) {
     if (!room) {
         return refuse_for_memory(in->error);
     }
-    const int count = gzread(in->file, room, READ_BYTES);
-    in->ended = count < READ_BYTES;
-    in->window.size += count > 0 ? (size_t)count : 0;
-    in->total += count > 0 ? (size_t)count : 0;
-    return check_stream(in) &&
-           (in->total <= in->limit ||
-            refuse(in->error, STATUS_TOO_LARGE,
-                   "the file expands to more than %llu bytes, the limit set by --max-body",
-                   (unsigned long long)in->limit));
+    size_t count = 0;
+    if (!(in->packed.data ? read_gzip : read_plain)(in, room, &count)) {
+        return false;
+    }
+    in->window.size += count;
+    in->total += count;
+    return in->total <= in->limit ||
+           refuse(in->error, STATUS_TOO_LARGE,
+                  "the file expands to more than %llu bytes, the limit set by --max-body",
+                  (unsigned long long)in->limit);
 }
 
 static bool fill(source *in, size_t size) {
@@ -99,28 +126,42 @@ bool source_take(source *in, size_t size, span *bytes) {
     return true;
 }
 
-/* Lines end as the first one does: in a lone carriage return, or else in a line feed. */
-static bool begin_lines(source *in) {
-    span text;
-    if (!source_peek(in, &text)) {
+/* ---- Lines ---- */
+
+/* In short stretches, so that a file without line feeds is not searched again for each line. */
+static const char *find_line_end(const char *at, const char *end) {
+    while (at < end) {
+        const size_t size = end - at < SEARCH_BYTES ? (size_t)(end - at) : SEARCH_BYTES;
+        const char *feed = memchr(at, '\n', size);
+        const char *carriage = memchr(at, '\r', feed ? (size_t)(feed - at) : size);
+        if (carriage || feed) {
+            return carriage ? carriage : feed;
+        }
+        at += size;
+    }
+    return NULL;
+}
+
+/* Passes over these bytes if they come next. */
+static bool skip(source *in, const char *bytes) {
+    const size_t size = strlen(bytes);
+    if (!fill(in, size)) {
         return false;
     }
-    const char *feed = memchr(text.start, '\n', span_size(text));
-    const char *carriage = memchr(text.start, '\r', span_size(text));
-    const bool lone = carriage && carriage + 1 < text.end && !feed;
-    in->line_end = lone ? '\r' : '\n';
-    in->used += span_size(text) >= 3 && memcmp(text.start, "\xef\xbb\xbf", 3) == 0 ? 3 : 0;
+    const span next = unread(in);
+    in->used += span_size(next) >= size && memcmp(next.start, bytes, size) == 0 ? size : 0;
     return true;
 }
 
 bool source_line(source *in, span *line) {
-    if (!in->line_end && !begin_lines(in)) {
+    if ((in->line_number == 0 && !skip(in, "\xef\xbb\xbf")) ||
+        (in->after_carriage && !skip(in, "\n"))) {
         return false;
     }
     const char *end = NULL;
     for (size_t searched = 0;;) {
         *line = unread(in);
-        end = memchr(line->start + searched, in->line_end, span_size(*line) - searched);
+        end = find_line_end(line->start + searched, line->end);
         searched = span_size(*line);
         if (end || in->ended) {
             break;
@@ -141,8 +182,6 @@ bool source_line(source *in, span *line) {
     line->end = end ? end : line->end;
     in->used += span_size(*line) + (end != NULL);
     in->line_number++;
-    while (line->end > line->start && line->end[-1] == '\r') {
-        line->end--;
-    }
+    in->after_carriage = end && *end == '\r';
     return true;
 }

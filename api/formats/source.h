@@ -24,16 +24,20 @@ static inline int span_quoted(span text) {
 }
 
 typedef struct {
-    gzFile file;
+    int file;
     api_error *error;
     uint64_t limit;
     const atomic_bool *abandon; /* or NULL */
     uint64_t total;
     bool ended;
     buffer window;
-    size_t used; /* of the window */
-    char line_end;
-    size_t line_number; /* of the last line taken */
+    size_t used;         /* of the window */
+    bool after_carriage; /* the last line ended in a carriage return */
+    size_t line_number;  /* of the last line taken */
+
+    buffer packed; /* has no data unless the file is gzip */
+    z_stream stream;
+    bool in_member; /* a gzip file is one or more of them */
 } source;
 
 /* `file` stays the caller's. Close the source whatever happens. */
@@ -49,7 +53,7 @@ bool source_peek(source *in, span *bytes);
 
 bool source_take(source *in, size_t size, span *bytes);
 
-/* Without its line end, and the first without a byte-order mark. */
+/* Without its line end (LF, CR LF or CR), and the first without a byte-order mark. */
 bool source_line(source *in, span *line);
 
 #endif
