@@ -18,7 +18,7 @@ bool file_join(char path[PATH_MAX], const char *folder, const char *name) {
 }
 
 int file_create(const char *folder, char path[PATH_MAX]) {
-    return file_join(path, folder, "XXXXXX") ? mkostemp(path, O_CLOEXEC) : -1;
+    return file_join(path, folder, FILE_PREFIX "XXXXXX") ? mkostemp(path, O_CLOEXEC) : -1;
 }
 
 int file_create_nameless(const char *folder) {

@@ -7,6 +7,9 @@
 #include <stddef.h>
 #include <stdint.h>
 
+/* How the name of each created file starts, so that one left by a crash can be told apart. */
+#define FILE_PREFIX "descentd-"
+
 /* These return a descriptor, or -1. A nameless file vanishes when it is closed. */
 int file_create(const char *folder, char path[PATH_MAX]);
 int file_create_nameless(const char *folder);

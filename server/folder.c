@@ -36,11 +36,17 @@ bool folder_clear(const char *path, bool (*keep)(void *context, const char *name
     DIR *listing = opendir(path);
     bool cleared = listing != NULL;
     for (const struct dirent *entry = NULL; cleared && (entry = readdir(listing));) {
-        if (entry->d_name[0] != '.' && !(keep && keep(context, entry->d_name))) {
+        if (entry->d_name[0] != '.' && !keep(context, entry->d_name)) {
             cleared = unlinkat(dirfd(listing), entry->d_name, 0) == 0 || errno == EISDIR;
         }
     }
     return listing && closedir(listing) == 0 && cleared;
+}
+
+/* --data-dir may name a folder that already had an "incoming" of its own. */
+static bool is_foreign(void *context, const char *name) {
+    (void)context;
+    return strncmp(name, FILE_PREFIX, strlen(FILE_PREFIX)) != 0;
 }
 
 bool folder_open(data_folder *folder, const char *path, api_error *error) {
@@ -54,7 +60,7 @@ bool folder_open(data_folder *folder, const char *path, api_error *error) {
     }
     folder->lock = open(lock_path, O_RDWR | O_CREAT | O_CLOEXEC, 0600);
     if (folder->lock >= 0 && flock(folder->lock, LOCK_EX | LOCK_NB) == 0) {
-        return folder_clear(folder->scratch, NULL, NULL) || refuse_for_errno(error, action);
+        return folder_clear(folder->scratch, is_foreign, NULL) || refuse_for_errno(error, action);
     }
     return errno == EWOULDBLOCK
                ? refuse(error, STATUS_CONFLICT,

@@ -7,7 +7,7 @@
 
 typedef struct {
     const char *path;
-    char scratch[PATH_MAX]; /* for files on their way in; emptied at each start */
+    char scratch[PATH_MAX]; /* for files on their way in; they go at each start */
     int lock;
 } data_folder;
 
@@ -22,7 +22,7 @@ bool folder_make_inside(const data_folder *folder, const char *name, char path[P
 /* Makes its entries survive a power cut. */
 bool folder_sync(const char *path);
 
-/* Removes each file unless `keep`, which may be NULL, says otherwise. */
+/* Removes each file unless `keep` says otherwise. */
 bool folder_clear(const char *path, bool (*keep)(void *context, const char *name), void *context);
 
 #endif
