@@ -7,6 +7,8 @@
 
 #include "api/buffer.h"
 
+enum { PATIENCE_SECONDS = 120 };
+
 typedef struct {
     pid_t pid; /* 0 when it is not running */
     unsigned port;
@@ -17,6 +19,10 @@ typedef struct {
 /* In a new scratch folder the first time, and in the same one after that. The flags end with NULL,
  * and may be NULL. It dies with the test program. */
 void daemon_start(test_daemon *d, const char *const *flags);
+
+/* For a daemon that should end by itself, on this one's folder. Returns its exit status, and
+ * appends all that it printed. */
+int daemon_run(test_daemon *d, const char *const *flags, buffer *output);
 
 /* Sends the signal, waits, and returns the exit status, or -1 if the signal killed it. */
 int daemon_stop(test_daemon *d, int signal_number);
@@ -42,6 +48,19 @@ typedef struct {
 /* It asserts nothing, so any thread may call it. */
 http_reply http_call(const test_daemon *d, http_request request);
 void http_reply_release(http_reply *reply);
+
+/* A call that is left open. It moves only inside these functions, which wait for what they say. */
+typedef struct http_pending http_pending;
+
+/* Until the request has been sent. */
+http_pending *http_begin(const test_daemon *d, http_request request);
+
+/* Until the body so far holds this text. */
+const char *http_await(http_pending *call, const char *text);
+
+/* Until the reply is complete. These two free the call. */
+http_reply http_end(http_pending *call);
+void http_hang_up(http_pending *call);
 
 /* Walks a path such as "result/x/0". NULL if there is nothing there. */
 json_t *json_at(json_t *json, const char *path);
