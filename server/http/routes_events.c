@@ -114,6 +114,8 @@ bool stream_events(request *r) {
     if (!response) {
         close_stream(s);
     }
+    /* libmicrohttpd writes a last chunk even after HEAD, which would spoil the next reply. */
     return reply_with(r, MHD_HTTP_OK, media_type, response) &&
+           reply_header(r, MHD_HTTP_HEADER_CONNECTION, "close") &&
            reply_header(r, "X-Accel-Buffering", "no");
 }

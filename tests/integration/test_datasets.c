@@ -56,13 +56,14 @@ DAEMON_TEST(the_same_bytes_and_options_are_the_same_dataset) {
 }
 
 DAEMON_TEST(one_file_sent_by_many_at_once_is_created_once) {
+    enum { CLIENTS = 8 };
     daemon_start(&server, NULL);
-    http_pending *uploads[8];
-    for (size_t i = 0; i < COUNT(uploads); i++) {
+    http_pending *uploads[CLIENTS];
+    for (size_t i = 0; i < CLIENTS; i++) {
         uploads[i] = http_begin(&server, (http_request){.path = "/v1/datasets", .body = CSV});
     }
     size_t created = 0;
-    for (size_t i = 0; i < COUNT(uploads); i++) {
+    for (size_t i = 0; i < CLIENTS; i++) {
         const http_reply reply = http_end(uploads[i]);
         created += expect_reply(reply.status == 201 ? 201 : 200, reply).status == 201;
     }

@@ -101,6 +101,8 @@ DAEMON_TEST(head_is_get_without_a_body) {
     for (size_t i = 0; i < COUNT(paths); i++) {
         const http_reply reply = call(200, (http_request){.method = "HEAD", .path = paths[i]});
         require(reply.body.size == 0 && header_of(reply, "Content-Type")[0]);
+        require(!header_of(reply, "Transfer-Encoding")[0] ||
+                strcmp(header_of(reply, "Connection"), "close") == 0);
     }
 }
 
