@@ -207,9 +207,6 @@ static bool read_first_line(csv_reader *reader, span line, bool *is_header) {
         return refuse_for_memory(r->error);
     }
     *is_header = option && strcmp(option, "true") == 0;
-    if (option && !*is_header && strcmp(option, "false") != 0) {
-        return refuse(r->error, STATUS_INVALID, "found ?header=%.40s; give true or false", option);
-    }
     cell_cursor cursor = {line.start, line.end, false};
     const span first = next_cell(&cursor);
     return ((cursor.quoted && reader->columns > 1) || check_separator(reader, first)) &&

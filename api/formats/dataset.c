@@ -45,6 +45,12 @@ static bool is_readable(span start, api_error *error) {
                   "gzipped");
 }
 
+static bool check_options(const dataset_options *options, api_error *error) {
+    const char *header = options->header;
+    return !header || strcmp(header, "true") == 0 || strcmp(header, "false") == 0 ||
+           refuse(error, STATUS_INVALID, "found ?header=%.40s; give true or false", header);
+}
+
 static const format *choose_format(reading *r) {
     span start;
     if (!source_peek(&r->in, &start)) {
@@ -105,6 +111,7 @@ bool dataset_convert(const dataset_conversion *request, buffer *description, api
     error->status = 0;
     const bool open =
         table_writer_start(&r.out, request->table, request->scratch_folder, error) &&
+        check_options(&r.options, error) &&
         source_open(&r.in, request->upload, request->max_bytes, request->abandon, error);
     const format *chosen = open ? choose_format(&r) : NULL;
     const bool converted = chosen && chosen->read(&r) && check_size(&r) &&

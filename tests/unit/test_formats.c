@@ -54,8 +54,7 @@ TEST(csv_reads_the_same_in_each_spelling) {
         "a,b,c\r1,-2.5,0\r4,0,600\r",
         "a,b,c\r1,-2.5,0\r4,0,600\n",
         "a,b,c\n1,-2.5,0\r4,0,600\r\r\n",
-        "\xef\xbb\xbf"
-        "1,-2.5,0\n4,0,600\n",
+        "\357\273\2771,-2.5,0\n4,0,600\n",
         "\n a , b,\tc\n\n +1. , -25E-1,\t.0\n  \n04,-0,6e+2 \n\n",
         "\"a\",\"b\",\"c\"\n\"1\",\"-2.5\",\"0\"\n\" 4\" , \"0\",600\n",
     };
@@ -85,6 +84,7 @@ TEST(the_header_option_settles_the_first_line) {
     expect_cells(read_with("0,1\n2,3\n", NULL, "false"), 2, 2, (double[]){0, 1, 2, 3});
     expect_refused(read_with("a,b\n1,2\n", NULL, "false"), "line 1, column 1");
     expect_refused(read_with("a,b\n1,2\n", NULL, "yes"), "give true or false");
+    expect_refused(read_with("1 1:2\n", NULL, "yes"), "give true or false");
 }
 
 TEST(a_doubtful_reading_comes_with_a_warning) {
@@ -152,8 +152,7 @@ TEST(libsvm_reads_the_same_in_each_spelling) {
         "1 0:1 1:-2.5\n-1 0:4 2:6e2",
         "1\t2:-2.5  1:+1 \r\n\r\n-1 3:600 2:0 1:4\r\n",
         "# made, by a tool\n1 qid:7 1:1 2:-2.5 # one\n-1 qid:7 1:4 3:600\n",
-        "\xef\xbb\xbf"
-        "1 1:1 2:-2.5 # one\r-1 1:4 3:600\n",
+        "\357\273\2771 1:1 2:-2.5 # one\r-1 1:4 3:600\n",
     };
     for (size_t i = 0; i < COUNT(texts); i++) {
         const file_input input = file_input_read(texts[i]);
