@@ -45,6 +45,12 @@ static bool is_readable(span start, api_error *error) {
                   "gzipped");
 }
 
+static bool check_options(const dataset_options *options, api_error *error) {
+    const char *header = options->header;
+    return !header || strcmp(header, "true") == 0 || strcmp(header, "false") == 0 ||
+           refuse(error, STATUS_INVALID, "found ?header=%.40s; give true or false", header);
+}
+
 static const format *choose_format(reading *r) {
     span start;
     if (!source_peek(&r->in, &start)) {
@@ -81,7 +87,11 @@ static bool check_size(const reading *r) {
                   MAX_COLUMNS);
 }
 
-static bool describe(const reading *r, const char *id, const format *chosen, buffer *out) {
+static bool describe(reading *r, const char *id, const format *chosen, buffer *out) {
+    if (r->in.line_number == 1) {
+        write_text(&r->warnings, NULL,
+                   "the file is one line; if curl -d took out the line ends, use --data-binary");
+    }
     write_open(out, NULL, '{');
     write_text(out, "id", id);
     write_text(out, "format", chosen->name);
@@ -101,6 +111,7 @@ bool dataset_convert(const dataset_conversion *request, buffer *description, api
     error->status = 0;
     const bool open =
         table_writer_start(&r.out, request->table, request->scratch_folder, error) &&
+        check_options(&r.options, error) &&
         source_open(&r.in, request->upload, request->max_bytes, request->abandon, error);
     const format *chosen = open ? choose_format(&r) : NULL;
     const bool converted = chosen && chosen->read(&r) && check_size(&r) &&
