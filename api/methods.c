@@ -64,6 +64,9 @@ static void write_settings(buffer *out, const char *key, const descent_setting *
         if (setting->choices) {
             write_choices(out, setting->choices);
         }
+        if (setting->members) {
+            write_parameters(out, setting->members);
+        }
         write_close(out, '}');
     }
     write_close(out, ']');
@@ -84,6 +87,8 @@ void write_methods(buffer *out) {
     write_open(out, "losses", '[');
     for (size_t i = 0; descent_loss_at(i); i++) {
         open_entry(out, descent_loss_at(i)->name, descent_loss_at(i)->help);
+        const descent_setting *parameter = descent_loss_at(i)->parameter;
+        write_parameters(out, parameter ? (descent_setting[]){*parameter, {0}} : NULL);
         write_close(out, '}');
     }
     write_close(out, ']');

@@ -55,3 +55,32 @@ void sparse_tidy(size_t rows, int64_t *row_starts, int32_t *indices, double *val
     }
     row_starts[rows] = kept;
 }
+
+/* A counting sort by row. While it runs, starts[i + 1] is the next free place in row i. */
+bool sparse_mirror(descent_matrix *P, arena *memory) {
+    const size_t count = (size_t)P->row_starts[P->rows];
+    int64_t *starts = arena_take(memory, P->rows + 2, sizeof *starts);
+    int32_t *indices = arena_take(memory, 2 * count, sizeof *indices);
+    double *values = arena_vector(memory, 2 * count);
+    if (!starts || !indices || !values) {
+        return false;
+    }
+    for (size_t k = 0; k < count; k++) {
+        starts[P->indices[k] + 2]++;
+    }
+    for (size_t i = 0; i < P->rows; i++) {
+        starts[i + 2] += starts[i + 1] + P->row_starts[i + 1] - P->row_starts[i];
+    }
+    for (int32_t i = 0; i < (int32_t)P->rows; i++) {
+        for (int64_t k = P->row_starts[i]; k < P->row_starts[i + 1]; k++) {
+            const int32_t j = P->indices[k];
+            indices[starts[i + 1]] = j;
+            values[starts[i + 1]++] = P->values[k];
+            indices[starts[j + 1]] = i;
+            values[starts[j + 1]++] = i == j ? 0 : P->values[k];
+        }
+    }
+    sparse_tidy(P->rows, starts, indices, values);
+    *P = (descent_matrix){P->rows, P->columns, values, .row_starts = starts, .indices = indices};
+    return true;
+}

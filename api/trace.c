@@ -6,14 +6,14 @@
 #include "api/number.h"
 
 static const char *const names[TRACE_FIELDS] = {
-    "iteration", "seconds", "passes", "objective", "gradient_norm", "gap", "step",
+    "iteration", "seconds", "passes", "objective", "gradient_norm", "gap", "step", "bound",
 };
 
 void trace_append(buffer *trace, const descent_progress *point) {
     const double width = TRACE_FIELDS;
     const double values[TRACE_FIELDS] = {
         (double)point->iteration, point->seconds, point->passes, point->objective,
-        point->gradient_norm,     point->gap,     point->step,
+        point->gradient_norm,     point->gap,     point->step,   point->bound,
     };
     buffer_append(trace, &width, trace->size == 0 ? sizeof width : 0);
     buffer_append(trace, values, sizeof values);

@@ -14,6 +14,7 @@ typedef enum {
     TRACE_GRADIENT_NORM,
     TRACE_GAP,
     TRACE_STEP,
+    TRACE_BOUND,
     TRACE_FIELDS,
 } trace_field;
 

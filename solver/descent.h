@@ -115,7 +115,16 @@ typedef struct {
 /* For a problem that descent_check accepts. */
 descent_shape descent_shape_of(const descent_problem *problem);
 
-enum { DESCENT_MAX_CLASSES = 1000 };
+enum {
+    DESCENT_MAX_CLASSES = 1000,
+    DESCENT_MAX_FORMULA_LENGTH = 100000,
+    DESCENT_MAX_FORMULA_DEPTH = 100,
+    DESCENT_MAX_FORMULA_SYMBOLS = 10000,
+    DESCENT_MAX_FORMULA_NUMBERS = 20000000, /* that one evaluation computes */
+    DESCENT_MAX_HIDDEN_LAYERS = 32,
+    DESCENT_MAX_LAYER_WIDTH = 65536,
+    DESCENT_MAX_NETWORK_SIZE = 20000000, /* weights and biases */
+};
 
 typedef enum { DESCENT_NUMBERS, DESCENT_TWO_CLASSES, DESCENT_MANY_CLASSES } descent_targets;
 

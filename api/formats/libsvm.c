@@ -140,5 +140,6 @@ bool read_libsvm(reading *r) {
     r->out.columns = (uint64_t)reader.highest + 1 - (uint64_t)reader.lowest;
     buffer_release(&reader.indices);
     buffer_release(&reader.values);
-    return r->error->status == 0;
+    return r->error->status == 0 && table_writer_add(&r->out, SECTION_FIRST_INDEX,
+                                                     &(int64_t){reader.lowest}, sizeof(int64_t));
 }

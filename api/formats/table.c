@@ -88,6 +88,9 @@ bool table_open(const void *file, size_t size, table *data, api_error *error) {
     if (header->sections[SECTION_LABELS].size > 0) {
         data->labels = section_of(header, SECTION_LABELS);
     }
+    if (header->sections[SECTION_FIRST_INDEX].size == sizeof(int64_t)) {
+        data->first_index = section_of(header, SECTION_FIRST_INDEX);
+    }
     if (header->sections[SECTION_NAMES].size > 0 && !open_names(header, data, error)) {
         table_close(data);
         return false;

@@ -14,11 +14,12 @@ _Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "stored numbers are li
 enum { TABLE_VERSION = 1, TABLE_ALIGNMENT = 64, TABLE_SECTION_SLOTS = 14 };
 
 typedef enum {
-    SECTION_VALUES,     /* doubles: every cell by rows, or the entries of a sparse table */
-    SECTION_INDICES,    /* int32, the column of each entry */
-    SECTION_ROW_STARTS, /* int64, one more than there are rows; only a sparse table has it */
-    SECTION_LABELS,     /* doubles, one for each row */
-    SECTION_NAMES,      /* a text for each column, each ending in a zero byte */
+    SECTION_VALUES,      /* doubles: every cell by rows, or the entries of a sparse table */
+    SECTION_INDICES,     /* int32, the column of each entry */
+    SECTION_ROW_STARTS,  /* int64, one more than there are rows; only a sparse table has it */
+    SECTION_LABELS,      /* doubles, one for each row */
+    SECTION_NAMES,       /* a text for each column, each ending in a zero byte */
+    SECTION_FIRST_INDEX, /* an int64: what a LIBSVM file called column 0 */
     SECTION_COUNT,
 } table_section;
 
@@ -35,9 +36,10 @@ typedef struct {
 
 typedef struct {
     descent_matrix cells;
-    const double *labels; /* or NULL */
-    const char **names;   /* or NULL */
-    size_t *by_name;      /* the columns, sorted by name */
+    const double *labels;       /* or NULL */
+    const char **names;         /* or NULL */
+    size_t *by_name;            /* the columns, sorted by name */
+    const int64_t *first_index; /* or NULL */
     size_t bytes;
 } table;
 

@@ -7,7 +7,7 @@
 enum { MAX_OPTIONS = 64 };
 
 typedef struct {
-    descent_option items[MAX_OPTIONS];
+    descent_option items[MAX_OPTIONS + 1]; /* the last is for a warm start */
     char names[MAX_OPTIONS][POINTER_SIZE];
     size_t count;
 } option_list;
@@ -31,7 +31,7 @@ static bool add_option(option_list *options, const field *place, const field *f)
     if (!json_is_array(f->json)) {
         return field_expected(f, "a number, a name or a list; /v1/methods has every setting");
     }
-    if (!field_numbers(f, &list)) {
+    if (!field_flattened(f, &list)) {
         return false;
     }
     option->values = list.values;
@@ -39,9 +39,18 @@ static bool add_option(option_list *options, const field *place, const field *f)
     return true;
 }
 
-static bool add_choice(option_list *options, const field *f) {
+static bool is_group(const field *f) {
+    const descent_setting *setting = descent_common_settings();
+    while (setting->name && strcmp(setting->name, f->pointer + strlen("/algorithm/")) != 0) {
+        setting++;
+    }
+    return setting->members != NULL;
+}
+
+/* A choice with its parameters, or a group of settings, which has no "type". */
+static bool add_object(option_list *options, const field *f) {
     const field type = field_member(f, "type");
-    if (!json_is_string(type.json)) {
+    if (type.json ? !json_is_string(type.json) : !is_group(f)) {
         return field_expected(&type, "the name of the choice");
     }
     const char *key = NULL;
@@ -62,6 +71,10 @@ bool read_algorithm(const field *algorithm, job_spec *job) {
     if (!json_is_object(algorithm->json)) {
         return field_expected(algorithm, "an object, such as {\"method\": \"lbfgs\"}");
     }
+    const field warm_start = field_member(algorithm, "warm_start");
+    if (warm_start.json && field_member(algorithm, "x0").json) {
+        return field_refuse(&warm_start, "found both \"x0\" and \"warm_start\"; keep one");
+    }
     option_list *options = arena_take(&job->memory, 1, sizeof *options);
     if (!options) {
         return refuse_for_memory(algorithm->error);
@@ -70,14 +83,51 @@ bool read_algorithm(const field *algorithm, job_spec *job) {
     json_t *value = NULL;
     json_object_foreach (algorithm->json, key, value) {
         const field f = field_member(algorithm, key);
-        const bool valid = strcmp(key, "method") == 0 ? field_text(&f, &job->algorithm.method)
-                           : json_is_object(f.json)   ? add_choice(options, &f)
-                                                      : !f.json || add_option(options, &f, &f);
+        const bool valid = strcmp(key, "method") == 0       ? field_text(&f, &job->algorithm.method)
+                           : strcmp(key, "warm_start") == 0 ? true
+                           : json_is_object(f.json)         ? add_object(options, &f)
+                                                    : !f.json || add_option(options, &f, &f);
         if (!valid) {
             return false;
         }
     }
     job->algorithm.options = options->items;
     job->algorithm.option_count = options->count;
+    return true;
+}
+
+/* By now the job's id has been replaced with that job's point: see api/fitted.h. An intercept that
+ * only one of the two problems has is passed over. */
+bool read_warm_start(const field *f, job_spec *job) {
+    static const char *const keys[] = {"x", "intercept", NULL};
+    const field x_field = field_member(f, "x");
+    const field intercept_field = field_member(f, "intercept");
+    const descent_shape shape = descent_shape_of(&job->problem);
+    number_list x = {0};
+    number_list intercepts = {0};
+    if (!json_is_object(f->json)) {
+        return !f->json || field_expected(f, "the id of a job that has ended");
+    }
+    if (!field_has_only(f, keys) || !field_flattened(&x_field, &x) ||
+        !field_numbers(&intercept_field, &intercepts)) {
+        return false;
+    }
+    if (x.length != shape.coefficients) {
+        return field_refuse(f,
+                            "that job has %zu coefficients, and this one has %zu; start from a job "
+                            "of the same shape",
+                            x.length, shape.coefficients);
+    }
+    const size_t count = x.length + (intercepts.length == shape.intercepts ? shape.intercepts : 0);
+    double *start = arena_vector(&job->memory, count);
+    if (!start) {
+        return refuse_for_memory(f->error);
+    }
+    for (size_t j = 0; j < count; j++) {
+        start[j] = j < x.length ? x.values[j] : intercepts.values[j - x.length];
+    }
+    descent_option *options = (descent_option *)job->algorithm.options;
+    options[job->algorithm.option_count++] =
+        (descent_option){"x0", .values = start, .count = count};
     return true;
 }

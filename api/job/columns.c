@@ -54,7 +54,7 @@ static bool read_listed(const field *f, const number_list *list, const table *da
             return field_refuse(&entry, "this column is %s; remove it from the features",
                                 uses[columns[k]] == COLUMN_FEATURE
                                     ? "listed twice"
-                                    : "already the target or the weights");
+                                    : "already the target, the weights or the offset");
         }
         uses[columns[k]] = COLUMN_FEATURE;
     }

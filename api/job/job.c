@@ -7,7 +7,7 @@
 static const double MAX_PRIORITY = 1e9;
 
 /* The result as JSON, its copy in the store and its copy in a reply. */
-static const double RESULT_BYTES_PER_COLUMN = 3 * 25;
+static const double RESULT_BYTES_PER_NUMBER = 3 * 25;
 
 const char *job_dataset(const document *text) {
     return json_string_value(json_object_get(json_object_get(text->root, "problem"), "dataset"));
@@ -15,7 +15,7 @@ const char *job_dataset(const document *text) {
 
 static bool read_heading(const field *root, job_spec *job) {
     static const char *const keys[] = {"problem", "algorithm", "name", "priority", "task", NULL};
-    static const char *const tasks[] = {"solve", NULL};
+
     if (!json_is_object(root->json) ||
         (!json_object_get(root->json, "problem") && json_object_get(root->json, "type"))) {
         return field_refuse(root, "a job is an object with its problem inside, as in "
@@ -25,10 +25,9 @@ static bool read_heading(const field *root, job_spec *job) {
     const field priority = field_member(root, "priority");
     const field task = field_member(root, "task");
     double number = 0;
-    size_t chosen = 0;
+
     if (!field_has_only(root, keys) || !field_text(&name, &job->name) ||
-        !field_integer(&priority, -MAX_PRIORITY, MAX_PRIORITY, &number) ||
-        !field_choice(&task, tasks, &chosen) || !field_has_no_parameters(&task)) {
+        !field_integer(&priority, -MAX_PRIORITY, MAX_PRIORITY, &number) || !read_task(&task, job)) {
         return false;
     }
     job->priority = (int64_t)number;
@@ -39,7 +38,7 @@ static bool read_heading(const field *root, job_spec *job) {
 
 /* The solver names "problem/A" and "problem/b", which a job with a dataset does not have. */
 static void point_at_dataset(const field *problem, api_error *error) {
-    static const char *const inline_fields[] = {"A", "b", "weights"};
+    static const char *const inline_fields[] = {"A", "b", "weights", "offset"};
     for (size_t i = 0; i < sizeof inline_fields / sizeof *inline_fields; i++) {
         const field f = field_member(problem, inline_fields[i]);
         const size_t length = strlen(f.pointer);
@@ -66,16 +65,34 @@ bool job_read(const document *text, const table *data, job_spec *job, api_error 
         return false;
     }
     descent_error cause;
-    const descent_code code = descent_check(&job->problem, &job->algorithm, &cause);
+    const descent_code code =
+        job->task == TASK_PATH
+            ? descent_path_check(&job->problem, &job->algorithm, &job->path, &cause)
+            : descent_check(&job->problem, &job->algorithm, &cause);
     if (code != DESCENT_OK) {
         refuse_for_solver(error, code, &cause);
-        point_at_dataset(&problem, error);
+        if (data) {
+            point_at_dataset(&problem, error);
+        }
         return false;
     }
-    job->bytes = descent_memory(&job->problem, &job->algorithm) + (double)job->memory.bytes +
-                 (double)(text->number_count * sizeof(double) + (data ? data->bytes : 0)) +
-                 RESULT_BYTES_PER_COLUMN * (double)job->problem.A.columns;
-    return true;
+    job->input_bytes = (double)(text->number_count * sizeof(double) + (data ? data->bytes : 0));
+    const field warm_start = field_member(&algorithm, "warm_start");
+    return read_warm_start(&warm_start, job);
+}
+
+double job_bytes(const job_spec *job, size_t cores) {
+    const descent_problem *problem = &job->problem;
+    double numbers = (double)descent_shape_of(problem).coefficients;
+    double solving = 0;
+    if (job->task == TASK_PATH) {
+        numbers += 2 * (double)job->path.count * descent_path_nonzeros(problem);
+        solving = descent_path_memory(problem, &job->algorithm, &job->path, cores);
+    } else {
+        solving = descent_memory(problem, &job->algorithm);
+    }
+    return solving + (double)job->memory.bytes + job->input_bytes +
+           RESULT_BYTES_PER_NUMBER * numbers;
 }
 
 void job_release(job_spec *job) {

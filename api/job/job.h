@@ -7,17 +7,22 @@
 
 enum { MAX_NAME_BYTES = 1000 };
 
+typedef enum { TASK_SOLVE, TASK_ANALYZE, TASK_PATH } job_task;
+
 /* It points into its document and its dataset, which must outlive it. */
 typedef struct {
     arena memory;
     const char *name; /* or NULL */
     int64_t priority;
+    job_task task;
+    descent_path path;
     descent_problem problem;
     descent_algorithm algorithm;
-    const char **column_names; /* of the features, or NULL */
-    size_t *column_numbers;    /* the features' places in the dataset, or NULL */
-    buffer classes;            /* the two labels as JSON, or empty */
-    double bytes;              /* all that running it takes */
+    const char **column_names;  /* of the features, or NULL */
+    size_t *column_numbers;     /* the features' places in the dataset, or NULL */
+    const int64_t *first_index; /* the dataset's, or NULL */
+    buffer classes;             /* the labels as JSON, or empty */
+    double input_bytes;         /* of the document and the dataset */
 } job_spec;
 
 /* The id of the dataset that the job names, or NULL. */
@@ -26,5 +31,8 @@ const char *job_dataset(const document *text);
 /* `data` is that dataset, or NULL if there is no such. Release the spec whatever the outcome. */
 bool job_read(const document *text, const table *data, job_spec *job, api_error *error);
 void job_release(job_spec *job);
+
+/* The bytes that running it takes, on a machine of so many cores. */
+double job_bytes(const job_spec *job, size_t cores);
 
 #endif

@@ -1,4 +1,5 @@
-/* Two classes may have any labels: numbers, texts, or true and false. The greater becomes +1. */
+/* Classes may have any labels: numbers, texts, or true and false. They are numbered in sorted
+ * order: -1 and +1 for a loss of two classes, and otherwise from 0. */
 #include <math.h>
 #include <string.h>
 
@@ -48,39 +49,78 @@ static bool list_labels(const field *f, const label *labels, size_t count, job_s
     return !job->classes.failed || refuse_for_memory(f->error);
 }
 
-bool read_classes(const field *f, const number_list *labels, job_spec *job) {
-    double *signs = arena_vector(&job->memory, labels->length);
-    if (!signs) {
-        return refuse_for_memory(f->error);
+typedef struct {
+    label sorted[DESCENT_MAX_CLASSES + 1];
+    size_t count;
+} label_set;
+
+/* Where the label is, or belongs. */
+static size_t find_label(const label_set *set, label value) {
+    size_t low = 0;
+    for (size_t high = set->count; low < high;) {
+        const size_t middle = low + (high - low) / 2;
+        const bool after = compare_labels(set->sorted[middle], value) < 0;
+        low = after ? middle + 1 : low;
+        high = after ? high : middle;
     }
-    label seen[3];
-    size_t count = 0;
-    for (size_t i = 0, extras = 0; i < labels->length && count < 3; i++) {
+    return low;
+}
+
+/* It stops at one more than the most. */
+static bool collect_labels(const field *f, const number_list *labels, size_t most, label_set *set) {
+    for (size_t i = 0, extras = 0; i < labels->length && set->count <= most; i++) {
         json_t *extra = isnan(labels->values[i]) ? json_array_get(labels->extras, extras++) : NULL;
         const label value = label_of(labels->values[i], extra);
-        if (value.kind == LABEL_NULL || (count > 0 && value.kind != seen[0].kind)) {
+        if (value.kind == LABEL_NULL || (set->count > 0 && value.kind != set->sorted[0].kind)) {
             const field entry = field_entry(f, labels, i, extra);
             return field_refuse(&entry, "give every row a label: all numbers, or all texts");
         }
-        size_t k = 0;
-        while (k < count && compare_labels(value, seen[k]) != 0) {
-            k++;
+        const size_t k = find_label(set, value);
+        if (k == set->count || compare_labels(set->sorted[k], value) != 0) {
+            memmove(set->sorted + k + 1, set->sorted + k, (set->count++ - k) * sizeof value);
+            set->sorted[k] = value;
         }
-        seen[k] = value;
-        count += k == count;
-        signs[i] = k == 0 ? -1 : 1;
     }
-    if (count != 2) {
-        return list_labels(f, seen, count, job) &&
-               field_refuse(f, "this loss takes two classes, and found %s %.200s; %s",
-                            count < 2 ? "only" : "at least", job->classes.data,
-                            count < 2 ? "give rows of both"
-                                      : "more than two call for a multinomial model");
+    return true;
+}
+
+static bool check_count(const field *f, size_t count, bool two, const char *listed) {
+    if (count < 2) {
+        return field_refuse(
+            f, "this loss takes %stwo classes, and found only %.200s; give rows of another",
+            two ? "" : "at least ", listed);
     }
-    const bool reversed = compare_labels(seen[0], seen[1]) > 0;
-    for (size_t i = 0; reversed && i < labels->length; i++) {
-        signs[i] = -signs[i];
+    if (two && count > 2) {
+        return field_refuse(f,
+                            "this loss takes two classes, and found at least %.200s; for more, use "
+                            "the loss \"multinomial\"",
+                            listed);
     }
-    job->problem.b = signs;
-    return list_labels(f, (label[]){seen[reversed], seen[!reversed]}, 2, job);
+    return count <= DESCENT_MAX_CLASSES ||
+           field_refuse(
+               f, "found more than %d classes; if the target is a quantity, use a loss for numbers",
+               DESCENT_MAX_CLASSES);
+}
+
+bool read_classes(const field *f, const number_list *labels, descent_targets targets,
+                  job_spec *job) {
+    const bool two = targets == DESCENT_TWO_CLASSES;
+    double *numbers = arena_vector(&job->memory, labels->length);
+    label_set *set = arena_take(&job->memory, 1, sizeof *set);
+    if (!numbers || !set) {
+        return refuse_for_memory(f->error);
+    }
+    if (!collect_labels(f, labels, two ? 2 : DESCENT_MAX_CLASSES, set) ||
+        !list_labels(f, set->sorted, set->count, job) ||
+        !check_count(f, set->count, two, job->classes.data)) {
+        return false;
+    }
+    for (size_t i = 0, extras = 0; i < labels->length; i++) {
+        json_t *extra = isnan(labels->values[i]) ? json_array_get(labels->extras, extras++) : NULL;
+        const double place = (double)find_label(set, label_of(labels->values[i], extra));
+        numbers[i] = two ? 2 * place - 1 : place;
+    }
+    job->problem.b = numbers;
+    job->problem.classes = set->count;
+    return true;
 }

@@ -3,6 +3,8 @@
 #include <math.h>
 
 #include "api/sparse.h"
+#include "solver/linalg/matrix.h"
+#include "solver/problems/check.h"
 
 static const char *const SPELLINGS =
     "a list of rows, or an object with \"shape\", \"rows\", \"cols\" and \"values\"";
@@ -25,12 +27,13 @@ static bool is_compressed(const field *f) {
     return json_object_get(f->json, "indptr") || json_object_get(f->json, "indices");
 }
 
-static bool read_sparse_shape(const field *f, descent_matrix *A) {
-    static const char *const coordinates[] = {"shape", "rows", "cols", "values", NULL};
-    static const char *const compressed[] = {"shape", "indptr", "indices", "values", NULL};
+static bool read_sparse_shape(const field *f, bool symmetric, descent_matrix *A) {
+    static const char *const coordinates[] = {"triangle", "shape", "rows", "cols", "values", NULL};
+    static const char *const compressed[] = {"triangle", "shape",  "indptr",
+                                             "indices",  "values", NULL};
     const field shape = field_member(f, "shape");
     number_list sizes = {0};
-    if (!field_has_only(f, is_compressed(f) ? compressed : coordinates) ||
+    if (!field_has_only(f, (is_compressed(f) ? compressed : coordinates) + !symmetric) ||
         !field_numbers(&shape, &sizes)) {
         return false;
     }
@@ -47,7 +50,7 @@ static bool read_sparse_shape(const field *f, descent_matrix *A) {
 
 bool read_matrix_shape(const field *f, descent_matrix *A) {
     if (json_is_object(f->json)) {
-        return read_sparse_shape(f, A);
+        return read_sparse_shape(f, false, A);
     }
     number_list rows = {0};
     if (!json_is_array(f->json)) {
@@ -163,5 +166,56 @@ bool read_matrix(const field *f, arena *memory, descent_matrix *A) {
     A->row_starts = matrix.row_starts;
     A->indices = matrix.indices;
     A->values = matrix.values;
+    descent_error cause;
+    return check_matrix_values(A, "", &cause) ||
+           field_refuse(&values, "repeated entries add up, and then %s", cause.message);
+}
+
+static bool spend_rows(const field *f, const descent_matrix *A, size_t *allowance) {
+    if (A->rows > *allowance) {
+        return field_refuse(f, "found %zu rows, nearly all empty; leave the empty ones out",
+                            A->rows);
+    }
+    *allowance -= A->rows;
     return true;
+}
+
+bool read_lone_matrix(const field *f, size_t *allowance, arena *memory, descent_matrix *A) {
+    return read_matrix_shape(f, A) && spend_rows(f, A, allowance) && read_matrix(f, memory, A);
+}
+
+/* ---- Symmetric matrices ---- */
+
+static bool check_triangle(const field *triangle, const descent_matrix *P, bool upper) {
+    for (size_t i = 0; i < P->rows; i++) {
+        const matrix_row row = matrix_row_at(P, i);
+        for (size_t k = 0; k < row.count; k++) {
+            const size_t j = row_column(row, k);
+            if (row.values[k] != 0 && (upper ? j < i : j > i)) {
+                return field_refuse(triangle,
+                                    "row %zu, column %zu is outside this triangle; remove the "
+                                    "entry, or \"triangle\"",
+                                    i, j);
+            }
+        }
+    }
+    return true;
+}
+
+bool read_symmetric_matrix(const field *f, arena *memory, descent_matrix *P) {
+    static const char *const triangles[] = {"lower", "upper", NULL};
+    const field triangle = field_member(f, "triangle");
+    size_t allowance = row_allowance(f->source);
+    size_t upper = 0;
+    if (!(json_is_object(f->json) ? read_sparse_shape(f, true, P) : read_matrix_shape(f, P)) ||
+        !field_choice(&triangle, triangles, &upper)) {
+        return false;
+    }
+    if (P->rows != P->columns) {
+        return field_refuse(f, "found %zu rows and %zu columns; give a square matrix", P->rows,
+                            P->columns);
+    }
+    return spend_rows(f, P, &allowance) && read_matrix(f, memory, P) &&
+           (!triangle.json || (check_triangle(&triangle, P, upper) &&
+                               (sparse_mirror(P, memory) || refuse_for_memory(f->error))));
 }

@@ -13,4 +13,15 @@ bool read_matrix_shape(const field *f, descent_matrix *A);
  * one into the arena. */
 bool read_matrix(const field *f, arena *memory, descent_matrix *A);
 
+/* Both steps, for a matrix that has nothing to be held against. It spends the rows that it declares
+ * from an allowance, which starts at row_allowance. */
+bool read_lone_matrix(const field *f, size_t *allowance, arena *memory, descent_matrix *A);
+
+static inline size_t row_allowance(const document *text) {
+    return 1000000 + text->number_count;
+}
+
+/* A lone square matrix, whose object may say that it is only a "triangle". */
+bool read_symmetric_matrix(const field *f, arena *memory, descent_matrix *P);
+
 #endif

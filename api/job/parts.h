@@ -4,11 +4,25 @@
 
 #include "api/job/job.h"
 
+/* task.c */
+bool read_task(const field *task, job_spec *job);
+
 /* problem.c */
 bool read_problem(const field *problem, const table *data, job_spec *job);
 
-/* data.c: A, b and the weights, inline or from a dataset. */
-bool read_data(const field *problem, const table *data, bool two_class, job_spec *job);
+/* Only what turns a row into a prediction: the type, the loss, the intercept and any layers. */
+bool read_model_form(const field *problem, job_spec *job, const descent_loss **loss);
+
+/* quadratic.c, formula.c */
+bool read_quadratic(const field *problem, job_spec *job);
+bool read_formula(const field *problem, job_spec *job);
+
+/* constraint.c */
+bool read_constraint(const field *f, size_t columns, job_spec *job);
+
+/* data.c: A, b, the weights and the offset, inline or from a dataset. */
+bool read_data(const field *problem, const table *data, descent_targets targets, job_spec *job);
+bool refuse_unknown_dataset(const field *dataset);
 
 /* columns.c */
 bool read_column(const field *f, const table *data, size_t *column);
@@ -17,10 +31,12 @@ bool read_column(const field *f, const table *data, size_t *column);
 bool read_features(const field *f, const table *data, const size_t *used, size_t used_count,
                    job_spec *job);
 
-/* labels.c: sets b to -1 and +1, and records the labels that they stand for. */
-bool read_classes(const field *f, const number_list *labels, job_spec *job);
+/* labels.c: sets b to the classes' numbers, and records the labels that they stand for. */
+bool read_classes(const field *f, const number_list *labels, descent_targets targets,
+                  job_spec *job);
 
-/* algorithm.c */
+/* algorithm.c. The second is for a job that has passed its checks. */
 bool read_algorithm(const field *algorithm, job_spec *job);
+bool read_warm_start(const field *f, job_spec *job);
 
 #endif

@@ -1,20 +1,90 @@
-/* The "problem" of a job: its type, loss and penalty. */
+/* The "problem" of a job: its type and, where it has rows, its loss and penalty. */
+#include <math.h>
+
 #include "api/job/parts.h"
+#include "solver/problems/check.h"
 
 enum { MAX_LOSSES = 16 };
 
-static bool read_loss(const field *f, const descent_loss **loss) {
+static bool read_type(const field *problem, job_spec *job) {
+    static const char *const types[] = {[DESCENT_LEAST_SQUARES] = "least_squares",
+                                        [DESCENT_FIT] = "fit",
+                                        [DESCENT_QUADRATIC] = "quadratic",
+                                        [DESCENT_FORMULA] = "formula",
+                                        [DESCENT_NETWORK] = "network",
+                                        NULL};
+    if (!json_is_object(problem->json)) {
+        return field_expected(problem, "the problem as an object, such as {\"type\": "
+                                       "\"least_squares\", \"A\": [[1], [2]], \"b\": [2, 4]}");
+    }
+    size_t type = 0;
+    const bool valid = field_choice(problem, types, &type);
+    job->problem.type = (descent_problem_type)type;
+    return valid;
+}
+
+/* It is checked here, since to the solver a 0 means the default. */
+static bool read_loss_parameter(const field *f, const descent_setting *parameter, double *value) {
+    const char *const keys[] = {"type", parameter->name, NULL};
+    const field given = field_member(f, parameter->name);
+    descent_error cause;
+    return (!json_is_object(f->json) || field_has_only(f, keys)) && field_number(&given, value) &&
+           (!given.json || check_setting(parameter, *value, "", &cause) ||
+            field_refuse(&given, "%s", cause.message));
+}
+
+static bool read_loss(const field *f, descent_problem *problem, const descent_loss **loss) {
     const char *names[MAX_LOSSES + 1] = {0};
     for (size_t i = 0; i < MAX_LOSSES && descent_loss_at(i); i++) {
         names[i] = descent_loss_at(i)->name;
     }
     size_t index = 0;
-    const bool valid = field_choice(f, names, &index) && field_has_no_parameters(f);
+    const bool known = field_choice(f, names, &index);
     *loss = descent_loss_at(index);
-    return valid;
+    problem->loss = (*loss)->name;
+    return known && ((*loss)->parameter
+                         ? read_loss_parameter(f, (*loss)->parameter, &problem->loss_parameter)
+                         : field_has_no_parameters(f));
 }
 
-static bool read_penalty(const field *f, size_t columns, descent_penalty *penalty) {
+static bool read_layers(const field *f, job_spec *job) {
+    const field hidden = field_member(f, "hidden");
+    const field activation = field_member(f, "activation");
+    number_list list = {0};
+    if (!field_numbers(&hidden, &list) || !field_text(&activation, &job->problem.activation)) {
+        return false;
+    }
+    size_t *widths = arena_take(&job->memory, list.length, sizeof *widths);
+    if (!widths) {
+        return refuse_for_memory(f->error);
+    }
+    for (size_t k = 0; k < list.length; k++) {
+        const double width = list.values[k];
+        if (!(width >= 1 && width <= DESCENT_MAX_LAYER_WIDTH && width == floor(width))) {
+            const field entry = field_entry(&hidden, &list, k, NULL);
+            return field_refuse(&entry, "found %.15g; give a whole number from 1 to %d", width,
+                                DESCENT_MAX_LAYER_WIDTH);
+        }
+        widths[k] = (size_t)width;
+    }
+    job->problem.hidden = widths;
+    job->problem.hidden_count = list.length;
+    return true;
+}
+
+bool read_model_form(const field *f, job_spec *job, const descent_loss **loss) {
+    descent_problem *problem = &job->problem;
+    const field loss_field = field_member(f, "loss");
+    const field intercept = field_member(f, "intercept");
+    if (!read_type(f, job) || !read_loss(&loss_field, problem, loss)) {
+        return false;
+    }
+    problem->intercept = problem->type == DESCENT_FIT;
+    return problem->type == DESCENT_NETWORK ? read_layers(f, job)
+                                            : field_flag(&intercept, &problem->intercept);
+}
+
+static bool read_penalty(const field *f, size_t columns, descent_numbers *penalty) {
     if (!json_is_array(f->json)) {
         return field_number(f, &penalty->all);
     }
@@ -28,35 +98,34 @@ static bool read_penalty(const field *f, size_t columns, descent_penalty *penalt
                         list.length, columns);
 }
 
+#define MODEL_KEYS                                                                                 \
+    "type", "A", "b", "weights", "offset", "dataset", "target", "features", "loss", "l1", "l2",    \
+        "standardize", "constraint"
+
 static bool read_model(const field *f, const table *data, job_spec *job) {
-    static const char *const keys[] = {"type",     "A",    "b",  "weights",   "dataset", "target",
-                                       "features", "loss", "l2", "intercept", NULL};
+    static const char *const linear_keys[] = {MODEL_KEYS, "intercept", NULL};
+    static const char *const network_keys[] = {MODEL_KEYS, "hidden", "activation", NULL};
     descent_problem *problem = &job->problem;
-    const field loss_field = field_member(f, "loss");
-    const field intercept = field_member(f, "intercept");
+    const field standardize = field_member(f, "standardize");
+    const field l1 = field_member(f, "l1");
     const field l2 = field_member(f, "l2");
+    const field constraint = field_member(f, "constraint");
     const descent_loss *loss = NULL;
-    problem->intercept = problem->type == DESCENT_FIT;
-    if (!field_has_only(f, keys) || !read_loss(&loss_field, &loss)) {
-        return false;
-    }
-    problem->loss = loss->name;
-    return field_flag(&intercept, &problem->intercept) &&
-           read_data(f, data, loss->two_class && problem->type == DESCENT_FIT, job) &&
-           read_penalty(&l2, problem->A.columns, &problem->l2);
+    return field_has_only(f, problem->type == DESCENT_NETWORK ? network_keys : linear_keys) &&
+           read_model_form(f, job, &loss) && field_flag(&standardize, &problem->standardize) &&
+           read_data(f, data,
+                     problem->type == DESCENT_LEAST_SQUARES ? DESCENT_NUMBERS : loss->targets,
+                     job) &&
+           read_penalty(&l1, problem->A.columns, &problem->l1) &&
+           read_penalty(&l2, problem->A.columns, &problem->l2) &&
+           read_constraint(&constraint, problem->A.columns, job);
 }
 
 bool read_problem(const field *problem, const table *data, job_spec *job) {
-    static const char *const types[] = {
-        [DESCENT_LEAST_SQUARES] = "least_squares", [DESCENT_FIT] = "fit", NULL};
-    if (!json_is_object(problem->json)) {
-        return field_expected(problem, "the problem as an object, such as {\"type\": "
-                                       "\"least_squares\", \"A\": [[1], [2]], \"b\": [2, 4]}");
-    }
-    size_t type = 0;
-    if (!field_choice(problem, types, &type)) {
+    if (!read_type(problem, job)) {
         return false;
     }
-    job->problem.type = (descent_problem_type)type;
-    return read_model(problem, data, job);
+    return job->problem.type == DESCENT_QUADRATIC ? read_quadratic(problem, job)
+           : job->problem.type == DESCENT_FORMULA ? read_formula(problem, job)
+                                                  : read_model(problem, data, job);
 }

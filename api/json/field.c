@@ -252,3 +252,12 @@ bool field_numbers(const field *f, number_list *list) {
 bool field_rows(const field *f, number_list *list) {
     return !f->json || (read_list(f, true, "a list of rows", list) && check_finite(f, list));
 }
+
+bool field_flattened(const field *f, number_list *list) {
+    if (!field_is_nested(f)) {
+        return field_numbers(f, list);
+    }
+    const bool valid = field_rows(f, list);
+    *list = (number_list){.values = list->values, .length = list->length * list->width, .width = 1};
+    return valid;
+}

@@ -47,6 +47,9 @@ bool field_entries(const field *f, number_list *list);
 bool field_numbers(const field *f, number_list *list);
 bool field_rows(const field *f, number_list *list);
 
+/* Either of those, as one run of numbers. */
+bool field_flattened(const field *f, number_list *list);
+
 /* Whether it is a list whose first element is a list. */
 bool field_is_nested(const field *f);
 

@@ -456,3 +456,29 @@ bool splitter_finish(splitter *s, document *text, api_error *error) {
     json_error_t cause;
     return document_parse(text, &cause) || explain_bad_string(s, &cause);
 }
+
+/* ---- Editing ---- */
+
+json_t *splitter_add_list(splitter *s, document *text, const double *values, size_t count) {
+    const double offset = (double)text->number_count;
+    const double none = NOT_A_LIST;
+    buffer_append(&s->numbers, values, count * sizeof *values);
+    text->numbers = (const double *)s->numbers.data;
+    text->number_count = s->numbers.size / sizeof *values;
+    return s->numbers.failed ? NULL
+                             : json_pack("[[fffff]]", offset, (double)count, none, none, none);
+}
+
+static int append_to_skeleton(const char *piece, size_t size, void *skeleton) {
+    buffer_append(skeleton, piece, size);
+    return 0;
+}
+
+bool splitter_save(splitter *s, document *text) {
+    s->skeleton.size = 0;
+    const int outcome =
+        json_dump_callback(text->root, append_to_skeleton, &s->skeleton, JSON_COMPACT);
+    text->skeleton = s->skeleton.data;
+    text->skeleton_size = s->skeleton.size;
+    return outcome == 0 && !s->skeleton.failed;
+}

@@ -18,4 +18,9 @@ bool splitter_feed(splitter *s, const char *data, size_t size, api_error *error)
 /* The document borrows the splitter's buffers, and is to be released first. */
 bool splitter_finish(splitter *s, document *text, api_error *error);
 
+/* For a finished document: appends a list to its numbers, and returns the value that stands for
+ * it, or NULL. After changing the document's root, save it in the skeleton. */
+json_t *splitter_add_list(splitter *s, document *text, const double *values, size_t count);
+bool splitter_save(splitter *s, document *text);
+
 #endif

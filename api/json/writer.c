@@ -71,3 +71,11 @@ void write_numbers(buffer *out, const char *key, const double *values, size_t co
     }
     write_close(out, ']');
 }
+
+void write_rows(buffer *out, const char *key, const double *values, size_t rows, size_t columns) {
+    write_open(out, key, '[');
+    for (size_t i = 0; i < rows; i++) {
+        write_numbers(out, NULL, values + i * columns, columns);
+    }
+    write_close(out, ']');
+}

@@ -21,5 +21,6 @@ void write_key(buffer *out, const char *key);
 /* A number that is not finite becomes null. */
 void write_number(buffer *out, const char *key, double value);
 void write_numbers(buffer *out, const char *key, const double *values, size_t count);
+void write_rows(buffer *out, const char *key, const double *values, size_t rows, size_t columns);
 
 #endif

@@ -34,6 +34,7 @@ static const route routes[] = {
     {"GET", "/v1/jobs/*/events", ON_CHORE_THREAD, .handle = stream_events},
     {"GET", "/v1/jobs/*/trace", ON_CHORE_THREAD, .handle = fetch_trace},
     {"POST", "/v1/jobs/*/cancel", ON_CHORE_THREAD, .handle = cancel_job},
+    {"POST", "/v1/jobs/*/predict", ON_CHORE_THREAD, predict_rows, .receive = receive_json},
     {"GET", "/v1/datasets", ON_CHORE_THREAD, .handle = list_datasets},
     {"POST", "/v1/datasets", ON_UPLOAD_THREAD, add_dataset, receive_file, upload_parameters},
     {"GET", "/v1/datasets/*", ON_CHORE_THREAD, .handle = fetch_dataset},

@@ -19,6 +19,10 @@ bool delete_job(request *r);
 bool fetch_trace(request *r);
 bool reply_with_awaited_job(request *r);
 
+/* routes_fits.c */
+bool resolve_warm_start(request *r, document *text);
+bool predict_rows(request *r);
+
 /* routes_events.c */
 bool stream_events(request *r);
 

@@ -57,7 +57,7 @@ bool submit_job(request *r) {
     document text = {0};
     double seconds = 0;
     const bool sound = read_wait(r, &seconds) && receive_json(r, "", 0) &&
-                       splitter_finish(r->json, &text, &r->error);
+                       splitter_finish(r->json, &text, &r->error) && resolve_warm_start(r, &text);
     job *j = sound ? scheduler_submit(r->app->jobs, &text, &r->error) : NULL;
     document_release(&text);
     splitter_destroy(r->json);

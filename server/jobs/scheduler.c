@@ -25,6 +25,7 @@ struct scheduler {
     table_cache *tables;
     end_listener listener;
     descent_cores *cores;
+    size_t core_count;
 
     pthread_mutex_t lock;
     pthread_cond_t startable;
@@ -210,16 +211,16 @@ static void *worker_main(void *argument) {
 static bool describe(scheduler *s, const document *request, job_record *record, api_error *error) {
     task t;
     bool valid = task_open(&t, s->tables, request, error);
-    if (valid && t.spec.bytes > (double)s->settings->max_memory) {
+    const double bytes = valid ? job_bytes(&t.spec, s->core_count) : 0;
+    if (bytes > (double)s->settings->max_memory) {
         valid = refuse_field(error, "/problem",
                              "this job needs up to %.0f bytes of memory, and the server has %llu "
                              "(--max-memory)",
-                             t.spec.bytes, (unsigned long long)s->settings->max_memory);
+                             bytes, (unsigned long long)s->settings->max_memory);
     }
     if (valid) {
-        *record = (job_record){.priority = t.spec.priority,
-                               .bytes = (int64_t)t.spec.bytes,
-                               .created_at = clock_date()};
+        *record = (job_record){
+            .priority = t.spec.priority, .bytes = (int64_t)bytes, .created_at = clock_date()};
         text_format(record->name, sizeof record->name, "%s", t.spec.name ? t.spec.name : "");
         text_format(record->dataset, sizeof record->dataset, "%s",
                     t.data ? job_dataset(request) : "");
@@ -343,7 +344,8 @@ static void take_up(void *context, const job_record *record, const char *summary
 }
 
 static bool start_workers(scheduler *s, api_error *error) {
-    s->cores = descent_cores_create(machine_cores());
+    s->core_count = machine_cores();
+    s->cores = descent_cores_create(s->core_count);
     while (s->cores && s->worker_count < s->settings->workers &&
            pthread_create(&s->workers[s->worker_count], NULL, worker_main, s) == 0) {
         s->worker_count++;

@@ -34,6 +34,13 @@ void job_outcome_release(job_outcome *outcome) {
     buffer_release(&outcome->trace);
 }
 
+bool stored_request_open(store *s, const char *id, stored_request *request, api_error *error) {
+    json_error_t cause;
+    return s->type->load_request(s, id, request, error) &&
+           (document_parse(&request->text, &cause) ||
+            refuse(error, STATUS_INTERNAL, "could not read the stored job: %s", cause.text));
+}
+
 void stored_request_release(stored_request *request) {
     document_release(&request->text);
     buffer_release(&request->skeleton);

@@ -116,6 +116,9 @@ struct store {
     const store_type *type;
 };
 
+/* Loads and parses it. Release the request whatever the outcome. */
+bool stored_request_open(store *s, const char *id, stored_request *request, api_error *error);
+
 /* NULL on failure. */
 store *sqlite_store_open(const data_folder *folder, api_error *error);
 

@@ -8,6 +8,10 @@ const problem_kind *kind_of(const descent_problem *problem) {
         return &model_kind;
     case DESCENT_QUADRATIC:
         return &quadratic_kind;
+    case DESCENT_FORMULA:
+        return &formula_kind;
+    case DESCENT_NETWORK:
+        return &network_kind;
     default:
         return NULL;
     }

@@ -2,7 +2,7 @@
  */
 #include <stdio.h>
 
-#include "solver/problems/model.h"
+#include "solver/problems/model/model.h"
 #include "solver/support/cores.h"
 #include "tests/support/check.h"
 #include "tests/support/race.h"
@@ -28,7 +28,7 @@ static void prepare(workload *w, const char *loss, size_t rows, size_t columns) 
     w->gradient = sample_vector(memory, &stream, columns);
     w->residual = sample_vector(memory, &stream, rows);
     descent_error error;
-    require(model_create(&w->problem, &w->run, &w->f, &error) == DESCENT_OK);
+    require(model_kind.create(&w->problem, 0, &w->run, &w->f, &error) == DESCENT_OK);
 }
 
 static void take_gradient(void *context) {

@@ -10,6 +10,7 @@ static size_t evaluate_block(working_set *w, size_t first, exact_sum *total) {
     const size_t count =
         smaller(rows - first, smaller(MAX_BLOCK_ROWS, MAX_BLOCK_NUMBERS / outputs));
     double z[MAX_BLOCK_NUMBERS];
+    z[0] = 0;
     for (size_t k = 0; k < outputs; k++) {
         for (size_t i = 0; i < count; i++) {
             const bool counted = weight_of(m->base.weights, first + i) > 0;
