@@ -30,7 +30,7 @@ once = $(eval $1 := $2)$($1)
 INCLUDES = $(call once,INCLUDES,-I. -D_GNU_SOURCE \
 	$(patsubst -I%,-isystem %,$(shell pkg-config --cflags openblas)))
 SOLVER_LIBS := -llapacke -lopenblas -lsleef -lm
-API_LIBS := -ljansson -lz -lstdc++ $(SOLVER_LIBS)
+API_LIBS := -ljansson -lz -lbz2 -llzma -lstdc++ $(SOLVER_LIBS)
 SERVER_LIBS := -lmicrohttpd -lsqlite3 -lnettle $(API_LIBS)
 
 X86_SOURCES := solver/linalg/kernels_avx2.c solver/linalg/kernels_avx512.c

@@ -24,8 +24,6 @@ static bool is_readable(span start, api_error *error) {
         const char *signature;
         const char *advice;
     } foreign[] = {
-        {"BZh9", "is compressed with bzip2; expand it, or use gzip"},
-        {"\xfd\x37zXZ", "is compressed with xz; expand it, or use gzip"},
         {"\x28\xb5\x2f\xfd", "is compressed with zstd; expand it, or use gzip"},
         {"PK\x03\x04", "is a zip archive or a workbook; send one CSV, LIBSVM or NPY file"},
         {"PAR1\x15", "is Parquet; export it as CSV or NPY"},
@@ -42,7 +40,7 @@ static bool is_readable(span start, api_error *error) {
     return looks_like_npy(start) || !memchr(start.start, '\0', span_size(start)) ||
            refuse(error, STATUS_INVALID,
                   "the file is neither UTF-8 text nor NPY; send CSV, LIBSVM or NPY, plain or "
-                  "gzipped");
+                  "compressed");
 }
 
 static bool check_options(const dataset_options *options, api_error *error) {

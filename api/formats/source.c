@@ -6,32 +6,36 @@
 
 #include "api/file.h"
 
-enum { READ_BYTES = 256 << 10, SEARCH_BYTES = 2048, GZIP_ONLY = 16 };
+enum { READ_BYTES = 256 << 10, SEARCH_BYTES = 2048 };
 
 bool source_open(source *in, int file, uint64_t limit, const atomic_bool *abandon,
                  api_error *error) {
     *in = (source){.file = file, .error = error, .limit = limit, .abandon = abandon};
-    char start[2];
-    const bool is_gzip =
-        file_read_at(file, 0, start, sizeof start) && memcmp(start, "\x1f\x8b", sizeof start) == 0;
-    if (!file_rewind(file)) {
+    char start[CODEC_SIGNATURE_BYTES] = {0};
+    if (pread(file, start, sizeof start, 0) < 0 || !file_rewind(file)) {
         return refuse_for_errno(error, "read the upload");
     }
-    return !is_gzip ||
-           (buffer_reserve(&in->packed, READ_BYTES) &&
-            inflateInit2(&in->stream, MAX_WBITS + GZIP_ONLY) == Z_OK) ||
-           refuse_for_memory(error);
+    in->compression = codec_for(start);
+    return !in->compression || buffer_reserve(&in->packed, READ_BYTES) || refuse_for_memory(error);
+}
+
+static void end_member(source *in) {
+    if (in->in_member) {
+        in->compression->end(&in->state);
+        memset(&in->state, 0, sizeof in->state);
+        in->in_member = false;
+    }
 }
 
 void source_close(source *in) {
-    (void)inflateEnd(&in->stream); /* it fails only if the stream never began */
+    end_member(in);
     buffer_release(&in->packed);
     buffer_release(&in->window);
 }
 
 /* ---- Bytes ---- */
 
-/* This and read_gzip give up to READ_BYTES, perhaps none, and note the end of the file. */
+/* This and read_compressed give up to READ_BYTES, perhaps none, and note the end of the file. */
 static bool read_plain(source *in, char *room, size_t *count) {
     const ssize_t size = read(in->file, room, READ_BYTES);
     in->ended = size == 0;
@@ -39,36 +43,41 @@ static bool read_plain(source *in, char *room, size_t *count) {
     return size >= 0 || errno == EINTR || refuse_for_errno(in->error, "read the upload");
 }
 
-static bool refuse_gzip(const source *in, const char *fault) {
+static bool refuse_compressed(const source *in, const char *fault) {
     return refuse(in->error, STATUS_INVALID,
-                  "the gzip data is %s; send the whole file, and with curl use --data-binary",
-                  fault);
+                  "the %s data is %s; send the whole file, and with curl use --data-binary",
+                  in->compression->name, fault);
 }
 
-/* Not gzread, which takes a member whose first bytes are damaged for the end of the file. */
-static bool read_gzip(source *in, char *room, size_t *count) {
-    z_stream *stream = &in->stream;
-    if (stream->avail_in == 0) {
+static bool read_compressed(source *in, char *room, size_t *count) {
+    codec_flow *flow = &in->flow;
+    if (flow->in_left == 0) {
         size_t size = 0;
         if (!read_plain(in, in->packed.data, &size)) {
             return false;
         }
-        stream->next_in = (Bytef *)in->packed.data;
-        stream->avail_in = (uInt)size;
+        *flow = (codec_flow){.in = in->packed.data, .in_left = (unsigned)size};
     }
-    for (; !in->in_member && stream->avail_in > 0 && *stream->next_in == 0; stream->avail_in--) {
-        stream->next_in++; /* padding */
+    for (; !in->in_member && flow->in_left > 0 && *flow->in == 0; flow->in_left--) {
+        flow->in++; /* padding */
     }
-    if (stream->avail_in == 0) {
-        return !(in->ended && in->in_member) || refuse_gzip(in, "cut short");
+    if (flow->in_left == 0) {
+        return !(in->ended && in->in_member) || refuse_compressed(in, "cut short");
     }
-    stream->next_out = (Bytef *)room;
-    stream->avail_out = READ_BYTES;
-    const int code = inflate(stream, Z_NO_FLUSH);
-    *count = READ_BYTES - stream->avail_out;
-    in->in_member = code != Z_STREAM_END;
-    return code == Z_OK || (code == Z_STREAM_END && inflateReset(stream) == Z_OK) ||
-           (code == Z_MEM_ERROR ? refuse_for_memory(in->error) : refuse_gzip(in, "damaged"));
+    if (!in->in_member && !in->compression->begin(&in->state)) {
+        return refuse_for_memory(in->error);
+    }
+    in->in_member = true;
+    flow->out = room;
+    flow->out_left = READ_BYTES;
+    const codec_outcome outcome = in->compression->expand(&in->state, flow);
+    *count = READ_BYTES - flow->out_left;
+    if (outcome == CODEC_MEMBER_ENDED) {
+        end_member(in);
+    }
+    return outcome == CODEC_OUT_OF_MEMORY
+               ? refuse_for_memory(in->error)
+               : outcome != CODEC_DAMAGED || refuse_compressed(in, "damaged");
 }
 
 static span unread(const source *in) {
@@ -89,7 +98,7 @@ static bool read_more(source *in) {
         return refuse_for_memory(in->error);
     }
     size_t count = 0;
-    if (!(in->packed.data ? read_gzip : read_plain)(in, room, &count)) {
+    if (!(in->compression ? read_compressed : read_plain)(in, room, &count)) {
         return false;
     }
     in->window.size += count;

@@ -3,9 +3,9 @@
 #define API_FORMATS_SOURCE_H
 
 #include <stdatomic.h>
-#include <zlib.h>
 
 #include "api/error.h"
+#include "api/formats/codec.h"
 
 enum { MAX_LINE_BYTES = 64 << 20, SOURCE_PEEK_BYTES = 64 << 10 };
 
@@ -35,9 +35,11 @@ typedef struct {
     bool after_carriage; /* the last line ended in a carriage return */
     size_t line_number;  /* of the last line taken */
 
-    buffer packed; /* has no data unless the file is gzip */
-    z_stream stream;
-    bool in_member; /* a gzip file is one or more of them */
+    const codec *compression; /* or NULL; the rest is for that */
+    buffer packed;
+    codec_flow flow;
+    codec_state state;
+    bool in_member;
 } source;
 
 /* `file` stays the caller's. Close the source whatever happens. */

@@ -1,4 +1,5 @@
 /* Data files: what is read from them, and what is said about the damaged. */
+#include "api/formats/codec.h"
 #include "tests/support/check.h"
 #include "tests/support/daemon.h"
 #include "tests/support/inputs.h"
@@ -298,6 +299,42 @@ TEST(damaged_gzip_is_never_read_in_part) {
     expect_refused(read_bytes(whole), "damaged");
 }
 
+static void append_bzip2(buffer *bytes, char *text, size_t size) {
+    unsigned room = (unsigned)size + 1000;
+    require(BZ2_bzBuffToBuffCompress(buffer_reserve(bytes, room), &room, text, (unsigned)size, 1, 0,
+                                     0) == BZ_OK);
+    bytes->size += room;
+}
+
+static void append_xz(buffer *bytes, char *text, size_t size) {
+    require(buffer_reserve(bytes, size + 1000));
+    require(lzma_easy_buffer_encode(0, LZMA_CHECK_CRC32, NULL, (const uint8_t *)text, size,
+                                    (uint8_t *)bytes->data, &bytes->size,
+                                    bytes->size + size + 1000) == LZMA_OK);
+}
+
+TEST(bzip2_and_xz_are_read_whole_or_not_at_all) {
+    void (*const compressors[])(buffer *, char *, size_t) = {append_bzip2, append_xz};
+    static char lines[1 << 20];
+    memset(lines, '\n', sizeof lines);
+    for (size_t i = 0; i < COUNT(compressors); i++) {
+        buffer bytes = {0};
+        compressors[i](&bytes, (char[]){"1,-2.5,0\n4,"}, 11);
+        const size_t member = bytes.size;
+        compressors[i](&bytes, (char[]){"0,600\n"}, 6);
+        for (size_t size = CODEC_SIGNATURE_BYTES; size < bytes.size;
+             size += 1 + (size + 1 == member)) {
+            expect_refused(file_input_convert(bytes.data, size, (dataset_options){0}), "cut short");
+        }
+        bytes.data[member - 3] ^= 1;
+        expect_refused(file_input_convert(bytes.data, bytes.size, (dataset_options){0}), "damaged");
+        bytes.data[member - 3] ^= 1;
+        compressors[i](&bytes, lines,
+                       sizeof lines); /* more than one read's worth, from few bytes */
+        expect_cells(read_bytes(bytes), 2, 3, CELLS);
+    }
+}
+
 TEST(gzip_may_not_expand_past_the_limit) {
     static char lines[1 << 20];
     memset(lines, ' ', sizeof lines);
@@ -314,7 +351,7 @@ TEST(gzip_may_not_expand_past_the_limit) {
 TEST(other_kinds_of_file_are_named) {
     expect_refused(file_input_read(""), "empty");
     expect_refused(file_input_read("PK\x03\x04"), "zip");
-    expect_refused(file_input_read("BZh91AY"), "bzip2");
+    expect_refused(file_input_read("\x28\xb5\x2f\xfd"), "zstd");
     expect_refused(file_input_convert("\1\0\2\0", 4, (dataset_options){0}), "neither");
     expect_refused(read_with("1,2\n3,4\n", "cvs", NULL), "unknown format \"cvs\"");
     expect_refused(read_with("1,2\n3,4\n5,6\n", "npy", NULL), "not NPY");
@@ -385,6 +422,7 @@ int main(void) {
         cmocka_unit_test(damaged_npy_says_what_is_wrong),
         cmocka_unit_test(gzip_members_are_joined),
         cmocka_unit_test(damaged_gzip_is_never_read_in_part),
+        cmocka_unit_test(bzip2_and_xz_are_read_whole_or_not_at_all),
         cmocka_unit_test(gzip_may_not_expand_past_the_limit),
         cmocka_unit_test(other_kinds_of_file_are_named),
         cmocka_unit_test(a_damaged_table_is_not_opened),
