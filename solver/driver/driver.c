@@ -166,16 +166,19 @@ void driver_return_to_kept(driver *d) {
 }
 
 /* The default start with its best intercepts is known beforehand, and may be far better. */
-static void leap(driver *d) {
+static bool leap(driver *d) {
     objective *f = d->f;
     const bool from_default = !option_for(d->algorithm, common_setting(SETTING_X0));
-    if ((f->traits & TRAIT_LINEAR_MODEL) && f->reference < 0.9 * d->at.value &&
-        (from_default ? f->size > f->g.count && !(f->traits & TRAIT_QUADRATIC) : true)) {
-        vector_zero(f->size, d->at.x);
-        penalty_prox(&f->g, 0, NULL, d->at.x);
-        vector_copy(f->size - f->g.count, model_of(f)->best_constants, d->at.x + f->g.count);
-        iterate_evaluate(f, &d->at);
+    const bool is_one_solve =
+        from_default && (f->size == f->g.count || (f->traits & TRAIT_QUADRATIC));
+    if (!(f->traits & TRAIT_LINEAR_MODEL) || !(f->reference < 0.9 * d->at.value) || is_one_solve) {
+        return false;
     }
+    vector_zero(f->size, d->at.x);
+    penalty_prox(&f->g, 0, NULL, d->at.x);
+    vector_copy(f->size - f->g.count, model_of(f)->best_constants, d->at.x + f->g.count);
+    iterate_evaluate(f, &d->at);
+    return true;
 }
 
 /* A method that appears twice in the plan has one state. */
@@ -190,9 +193,7 @@ static void **state_of(driver *d) {
 static bool begin_stage(driver *d) {
     const method *next = driver_method(d);
     void **state = state_of(d);
-    if (!*state && d->stage == 0 && d->input.by_auto) {
-        leap(d);
-    }
+
     *state = *state ? *state : next->create(&d->input);
     if (*state && next->begin) {
         next->begin(*state, &d->at);
@@ -226,6 +227,10 @@ static bool has_next_stage(const driver *d) {
 
 static step_outcome take_step(driver *d) {
     const method *running = driver_method(d);
+    if (d->iteration == 0 && !d->states[0] && d->input.by_auto && leap(d)) {
+        d->iteration++;
+        return STEP_TAKEN;
+    }
     if (!d->begun && !begin_stage(d)) {
         return STEP_INTERRUPTED;
     }

@@ -167,7 +167,7 @@ void proof_choose_free(proof *p) {
         const double downhill = coordinate_slope(terms, p->x[j], p->slopes[j]);
         const bool inside = coordinate_is_free(terms, p->x[j]);
         p->free[j] = false;
-        if (p->kinked ? inside && terms.l1 == 0 && split(p, j).curvature == 0
+        if (p->kinked ? inside && (terms.l1 == 0 || p->presses_l1) && split(p, j).curvature == 0
                       : inside || downhill != 0) {
             set_free(p, j, downhill);
         }

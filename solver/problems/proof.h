@@ -25,7 +25,8 @@ struct proof {
     const double *l2; /* or NULL */
     double target;    /* a gap this small needs no tightening */
     double work_limit;
-    bool kinked; /* the system's matrix is no Hessian, only a way to move the dual point */
+    bool kinked;     /* the system's matrix is no Hessian, only a way to move the dual point */
+    bool presses_l1; /* and it moves v onto l1 wherever x is not 0 */
 
     /* Entry j of v counts as right if it is off by no more than noise * spread[j]: what a change in
      * the data at the level of the rule for rank would explain. */

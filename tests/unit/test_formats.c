@@ -323,7 +323,7 @@ TEST(bzip2_and_xz_are_read_whole_or_not_at_all) {
         const size_t member = bytes.size;
         compressors[i](&bytes, (char[]){"0,600\n"}, 6);
         for (size_t size = CODEC_SIGNATURE_BYTES; size < bytes.size;
-             size += 1 + (size + 1 == member)) {
+             size += size + 1 == member ? 2 : 1) {
             expect_refused(file_input_convert(bytes.data, size, (dataset_options){0}), "cut short");
         }
         bytes.data[member - 3] ^= 1;

@@ -11,10 +11,14 @@
 #include "solver/problems/model/model.h"
 #include "solver/support/cores.h"
 
-enum { MAX_ITERATIONS = 200, MAX_SHORT_STEPS = 5, PIECE_TERMS = 4096 };
+enum { MAX_ITERATIONS = 200, MAX_IDLE_STEPS = 5, PIECE_TERMS = 4096 };
 
 /* The share of the way to the boundary that a step goes. */
 static const double BOLDNESS = 0.9995;
+
+/* A proximal term on the rows' multipliers, in their own units. It bounds the rows' weights, whose
+ * rounding would otherwise drown a weak penalty. */
+static const double CUSHION = 1e-8;
 
 typedef struct {
     double low;
@@ -48,9 +52,10 @@ typedef struct {
     double target; /* mu, for the direction being found */
     bool corrects;
     bool one_length; /* for the primal and dual steps */
+    double unit;     /* the typical residual at the start */
     double gap;
     int iterations;
-    int short_steps;
+    int idle_steps;
 } state;
 
 static size_t piece_count(size_t terms) {
@@ -138,7 +143,7 @@ static void begin(void *context, const iterate *at) {
     const double size = fmax(at->value, 1e-3 * m->base.reference);
     const double mu = size > 0 ? size / (double)m->D.A.rows : 1;
     const double residual = cblas_dasum((int)m->D.A.rows, m->at.z, 1) / (double)m->D.A.rows;
-    const double unit = residual > 0 ? residual : 1;
+    const double unit = s->unit = residual > 0 ? residual : 1;
     s->count = 0;
     s->pairs = 0;
     s->one_length = m->loss.smooth;
@@ -150,18 +155,19 @@ static void begin(void *context, const iterate *at) {
                           .give = 1 / (weight * shape->stiffness),
                           .t = m->at.z[i]};
         add_term(s, weight > 0 ? row : (term){0}, mu, unit);
+        s->dual[i] = s->terms[i].u;
     }
     for (size_t j = 0; j < m->D.coefficients; j++) {
         add_coordinate_terms(s, j, mu, unit);
     }
     s->gap = mu * s->pairs;
-    s->iterations = s->short_steps = 0;
+    s->iterations = s->idle_steps = 0;
 }
 
 /* ---- A direction ---- */
 
-static inline double stiffness_of(const term *t) {
-    return 1 / (t->give + t->p / (t->high - t->u) + t->q / (t->u - t->low));
+static inline double stiffness_of(const term *t, double cushion) {
+    return 1 / (t->give + cushion + t->p / (t->high - t->u) + t->q / (t->u - t->low));
 }
 
 /* Returns the multiplier that the term would have if x stayed still. dp and dq are left as what
@@ -200,12 +206,15 @@ static double map_moves(const void *context, size_t first, size_t count, double 
 
 static bool factor_equations(state *s) {
     model *m = s->m;
+    const double typical =
+        fmax(cblas_dasum((int)m->D.A.rows, s->dual, 1), 1e-6 * m->D.total_weight);
+    const double cushion = CUSHION * s->unit * (double)m->D.A.rows / typical;
     vector_zero(m->D.size, s->extra);
     for (size_t k = 0; k < s->count; k++) {
         if (k < m->D.A.rows) {
-            m->H.row_curvatures[k] = stiffness_of(s->terms + k);
+            m->H.row_curvatures[k] = stiffness_of(s->terms + k, cushion);
         } else {
-            s->extra[s->owners[k - m->D.A.rows]] += stiffness_of(s->terms + k);
+            s->extra[s->owners[k - m->D.A.rows]] += stiffness_of(s->terms + k, 0);
         }
     }
     hessian_reweigh(m);
@@ -268,7 +277,7 @@ static step_lengths find_direction(state *s, bool corrects) {
     s->corrects = corrects;
     design_sweep(&m->D, &(sweep){.map = map_aims, .context = s, .out = s->dx});
     for (size_t k = rows; k < s->count; k++) {
-        s->dx[s->owners[k - rows]] += aim(s, s->terms + k, stiffness_of(s->terms + k));
+        s->dx[s->owners[k - rows]] += aim(s, s->terms + k, stiffness_of(s->terms + k, 0));
     }
     for (size_t j = 0; j < m->D.size; j++) {
         s->dx[j] = -(s->dx[j] + m->l2[j] * s->x[j]);
@@ -276,7 +285,7 @@ static step_lengths find_direction(state *s, bool corrects) {
     system_solve_factored(&m->base, s->dx);
     design_sweep(&m->D, &(sweep){.x = s->dx, .map = map_moves, .context = s});
     for (size_t k = rows; k < s->count; k++) {
-        follow(s->terms + k, stiffness_of(s->terms + k), s->dx[s->owners[k - rows]]);
+        follow(s->terms + k, stiffness_of(s->terms + k, 0), s->dx[s->owners[k - rows]]);
     }
     return find_lengths(s, corrects ? BOLDNESS : 1);
 }
@@ -300,7 +309,8 @@ static void move_terms(state *s, step_lengths lengths) {
 }
 
 /* The path never reaches a kink or a bound, so a coefficient is put on one if that can cost no more
- * than the gap. The intercept makes up for its column's mean. */
+ * than the gap, or if its distance is less than its multiplier's, each in its own units; their
+ * product is mu. The intercept makes up for its column's mean. */
 static void write_point(const state *s, iterate *at) {
     model *m = s->m;
     const double steepest = fmin(m->loss.slope_bound * sqrt(m->D.total_weight),
@@ -309,7 +319,8 @@ static void write_point(const state *s, iterate *at) {
     for (size_t j = 0; j < m->D.coefficients; j++) {
         const coordinate_terms own = penalty_terms(&m->base.g, j, 0);
         const double harm = steepest * m->spread[j] + own.l1 + m->l2[j] * fabs(s->x[j]);
-        const double reach = s->gap / harm;
+        const double reach =
+            fmax(s->gap, sqrt(s->gap / fmax(s->pairs, 1)) * sqrt(at->value)) / harm;
         double x = own.l1 > 0 && fabs(s->x[j]) <= reach ? 0 : s->x[j];
         x = x <= own.lower + reach ? own.lower : x >= own.upper - reach ? own.upper : x;
         at->x[j] = s->movable[j] ? x : s->x[j];
@@ -325,7 +336,7 @@ static void write_point(const state *s, iterate *at) {
 static step_outcome step(void *context, iterate *at) {
     state *s = context;
     const double noise = 1e-17 * fmax(at->value, 1e-3 * s->m->base.reference);
-    if (s->iterations >= MAX_ITERATIONS || s->short_steps >= MAX_SHORT_STEPS ||
+    if (s->iterations >= MAX_ITERATIONS || s->idle_steps >= MAX_IDLE_STEPS ||
         (s->iterations > 1 && !(s->gap > noise))) {
         return STEP_STALLED;
     }
@@ -340,9 +351,12 @@ static step_outcome step(void *context, iterate *at) {
     }
     move_terms(s, lengths);
     s->m->base.run->work += 40 * (double)s->count;
+
+    const bool at_rounding = s->gap < 1e-11 * at->value && lengths.gap > s->gap / 2;
+    s->idle_steps =
+        at_rounding || fmax(lengths.primal, lengths.dual) < 1e-3 ? s->idle_steps + 1 : 0;
     s->gap = fmax(lengths.gap, 0);
     s->iterations++;
-    s->short_steps = fmax(lengths.primal, lengths.dual) < 1e-3 ? s->short_steps + 1 : 0;
     write_point(s, at);
     at->step = lengths.primal;
     return STEP_TAKEN;

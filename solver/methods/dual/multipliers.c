@@ -24,7 +24,7 @@ typedef struct {
     double *u;
     double *next_u;
     double *baseline;
-    double most_stiffness;
+    double first_stiffness;
     double least_gap;
     int idle;
 } state;
@@ -63,7 +63,7 @@ static void begin(void *context, const iterate *at) {
     const double typical = fmax(fmin(at->value, m->base.reference), 1e-6 * m->base.reference) /
                            (m->D.total_weight * reach);
     s->smooth->loss.shape.stiffness = typical > 0 ? reach / typical : 1;
-    s->most_stiffness = MOST_STIFFENING * s->smooth->loss.shape.stiffness;
+    s->first_stiffness = s->smooth->loss.shape.stiffness;
     if (at->dual && at->dual != s->u) {
         vector_copy(m->D.A.rows, at->dual, s->u);
     }
@@ -117,6 +117,16 @@ static int minimise_smooth(state *s) {
     return steps;
 }
 
+/* Stiffness speeds the method up, but magnifies the predictions' rounding in the multipliers. Once
+ * the rows' gap is far below what is wanted, only that can still stand in the way of a proof. */
+static void adapt_stiffness(state *s, const iterate *at, int steps) {
+    double *stiffness = &s->smooth->loss.shape.stiffness;
+    const bool settled = at->likely_gap < gap_target(s->in->f, s->in->tolerance, at->value) / 100;
+    *stiffness *= settled ? 0.2 : steps <= EASY_STEPS ? 5 : steps < MAX_INNER_STEPS ? 2 : 0.5;
+    *stiffness =
+        held_between(*stiffness, s->first_stiffness / 100, MOST_STIFFENING * s->first_stiffness);
+}
+
 static step_outcome step(void *context, iterate *at) {
     state *s = context;
     if (s->idle >= MAX_IDLE_ITERATIONS) {
@@ -128,13 +138,11 @@ static step_outcome step(void *context, iterate *at) {
         return STEP_INTERRUPTED;
     }
     vector_swap(&s->u, &s->next_u);
-    double *stiffness = &s->smooth->loss.shape.stiffness;
-    *stiffness *= steps <= EASY_STEPS ? 5 : steps < MAX_INNER_STEPS ? 2 : 0.5;
-    *stiffness = fmin(*stiffness, s->most_stiffness);
     vector_copy(s->m->D.size, s->inner.x, at->x);
     iterate_evaluate(&s->m->base, at);
     at->dual = s->u;
     at->likely_gap = model_rows_gap(s->m, s->u);
+    adapt_stiffness(s, at, steps);
     s->idle = at->likely_gap < 0.9 * s->least_gap ? 0 : s->idle + 1;
     s->least_gap = s->idle == 0 ? at->likely_gap : s->least_gap;
     return STEP_TAKEN;

@@ -349,6 +349,11 @@ certificate model_certify(objective *f, const double *x, certificate_request req
     if (!(gap <= p.base.target)) {
         gap = fmin(gap, gap_by_hessian(&p));
     }
+    if (!(gap <= p.base.target) && p.dual && p.base.kinked &&
+        (f->g.l1 || set_is_coupled(f->g.set))) {
+        p.base.presses_l1 = true;
+        gap = fmin(gap, gap_by_hessian(&p));
+    }
     /* No loss is negative, so 0 is always a lower bound. The factor covers the gap's own sums. */
     certificate found = {.objective = p.value,
                          .gap = fmin(gap * (1 + 1e-10) + p.rounding, p.value)};

@@ -95,6 +95,7 @@ square_matrix working_set_hessian(objective *f) {
             finish_column(w, j);
         }
     }
+    hessian_pin_intercepts(&w->m->D, f->size, w->stride, w->G);
     w->formed = f->g.count;
     return (square_matrix){w->G, w->stride};
 }

@@ -183,6 +183,15 @@ static bool form(const model *m, const weighted_design *B, double *H) {
     return done;
 }
 
+void hessian_pin_intercepts(const design *D, size_t size, size_t stride, double *H) {
+    const size_t count = D->outputs > 1 && D->intercept ? D->outputs : 0;
+    double *corner = H + (count > 0 ? size - count : 0) * (stride + 1);
+    const double total = cblas_dasum((int)count, corner, (int)stride + 1);
+    for (size_t n = 0; n < count * count; n++) {
+        corner[n / count * stride + n % count] += total / (double)(count * count);
+    }
+}
+
 square_matrix hessian_dense(objective *f) {
     model *m = model_of(f);
     f->dense = f->dense ? f->dense : arena_matrix(&f->run->memory, f->size, f->size);
@@ -195,6 +204,7 @@ square_matrix hessian_dense(objective *f) {
         m->H.is_dense = form(m, &B, f->dense);
         cblas_daxpy((int)f->size, 1, m->l2, 1, f->dense, (int)f->size + 1);
         mirror_triangle(f->size, f->size, f->dense, false);
+        hessian_pin_intercepts(&m->D, f->size, f->size, f->dense);
     }
     return (square_matrix){m->H.is_dense ? f->dense : NULL, f->size};
 }

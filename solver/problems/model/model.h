@@ -111,6 +111,10 @@ void hessian_reweigh(model *m);
 /* Adds damping, as take_hessian has it, to all the rows' curvatures at z. */
 void hessian_damp(const model *m, const double *z, double damping, double *curvatures);
 
+/* Moving every class's intercept alike changes nothing, so H is singular. This gives that move the
+ * curvature of an average intercept, in a matrix whose last rows and columns are theirs. */
+void hessian_pin_intercepts(const design *D, size_t size, size_t stride, double *H);
+
 /* u = (diag(q) - q q' / sum q) z, for one row's outputs. */
 void hessian_couple(size_t outputs, const double *q, const double *z, double *u);
 

@@ -140,6 +140,9 @@ static size_t keep_entries(size_t count, const bool *kept, const double *from, d
 }
 
 void working_set_keep(working_set *w, const bool *slots) {
+    if (w->m->D.outputs > 1) { /* the coordinates are then not the slots, and all of them move */
+        w->measured = w->formed = 0;
+    }
     size_t formed = 0;
     for (size_t slot = 0; slot < w->formed; slot++) {
         if (slots[slot]) {
