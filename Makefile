@@ -3,7 +3,8 @@
 # make run     serve on 127.0.0.1:8080; pass flags as ARGS="..."
 # make test    unit and integration tests; SANITIZE=address,undefined or SANITIZE=thread if wanted
 # make bench   the measurements in docs/performance.md
-# make lint    formatting, clang-tidy, shellcheck, and that the code compiles for arm64
+# make race    of those, only the race against other solvers; ARGS=--help lists its options
+# make lint    formatting, clang-tidy, shellcheck, ruff, mypy, and that the code compiles for arm64
 #
 # Each installs the packages that it lacks.
 
@@ -48,7 +49,7 @@ programs_in = $(patsubst %.c,$(BUILD)/%,$(call sources_in,$1))
 TESTS := $(call programs_in,tests/unit tests/integration)
 BENCHES := $(call programs_in,tests/bench)
 
-.PHONY: all demo run test bench lint format clean
+.PHONY: all demo run test bench race lint lint-python format clean
 all: $(BUILD)/descentd $(BUILD)/libdescent.a
 
 # ---- Packages ----
@@ -56,11 +57,22 @@ all: $(BUILD)/descentd $(BUILD)/libdescent.a
 # One run for all the goals, since two apt-gets cannot run at once.
 goal = $(if $(filter $1,$(MAKECMDGOALS)),$2)
 PURPOSES := build $(call goal,demo test,demo) $(call goal,lint format,lint) \
-	$(call goal,test bench lint,test)
+	$(call goal,test bench lint,test) $(call goal,bench race lint lint-python format,python)
 
-.PHONY: packages
+.PHONY: packages race-packages lint-packages
 packages:
 	@scripts/install-dependencies $(PURPOSES)
+
+RACE_VENV := build/venv/race
+LINT_VENV := build/venv/lint
+
+# The race goes on without a peer that cannot be installed, and reports it as missing.
+race-packages: | packages
+	@scripts/install-dependencies peers >&2 || true
+	@scripts/make-venv $(RACE_VENV) $(addprefix tests/bench/race/,requirements.txt requirements-peers.txt)
+
+lint-packages: | packages
+	@scripts/make-venv $(LINT_VENV) scripts/requirements-lint.txt
 
 # ---- Building ----
 
@@ -106,20 +118,36 @@ run: $(BUILD)/descentd
 test: all $(TESTS)
 	@DESCENTD=$(BUILD)/descentd tests/run $(TESTS)
 
-bench: all $(BENCHES)
-	@for bench in $(BENCHES); do DESCENTD=$(BUILD)/descentd $$bench || exit; done
+# Where these two are set they hold OpenBLAS to slower kernels, in the daemon and the peers alike.
+BEST_KERNELS := env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE
+RACE = $(BEST_KERNELS) PYTHONPATH=$(CURDIR)/tests/bench $(RACE_VENV)/bin/python -m race \
+	--daemon $(BUILD)/descentd $(ARGS)
+
+bench: all $(BENCHES) | race-packages
+	@for bench in $(BENCHES); do $(BEST_KERNELS) DESCENTD=$(BUILD)/descentd $$bench || exit; done
+	@$(RACE)
+
+race: $(BUILD)/descentd | race-packages
+	@$(RACE)
 
 # ---- Linting ----
 
 SOURCES := $(call sources_in,solver api server tests)
 HEADERS := $(shell find solver api server tests -name '*.h' 2>/dev/null)
 SCRIPTS := $(shell grep -rlI '^\#!/usr/bin/env bash' .ci clients scripts tests 2>/dev/null)
+PYTHON_SOURCES := $(sort $(shell find .ci clients docs scripts tests -name '*.py' 2>/dev/null) \
+	$(shell grep -rlI '^\#!/usr/bin/env python' .ci clients docs scripts tests 2>/dev/null))
 PORTABLE := $(filter-out $(X86_SOURCES),$(filter solver/% api/% server/%,$(filter %.c,$(SOURCES))))
 
-lint: $(SOURCES:%=$(BUILD)/lint/%.tidy) $(PORTABLE:%=$(BUILD)/lint/%.arm64) | packages
+lint: $(SOURCES:%=$(BUILD)/lint/%.tidy) $(PORTABLE:%=$(BUILD)/lint/%.arm64) lint-python | packages
 	@clang-format --dry-run -Werror $(SOURCES) $(HEADERS)
 	@shellcheck $(SCRIPTS)
 	@echo "lint: clean"
+
+lint-python: | lint-packages
+	@$(LINT_VENV)/bin/ruff check --quiet $(PYTHON_SOURCES)
+	@$(LINT_VENV)/bin/ruff format --quiet --check $(PYTHON_SOURCES)
+	@$(LINT_VENV)/bin/mypy --strict --scripts-are-modules --no-error-summary $(PYTHON_SOURCES)
 
 $(BUILD)/lint/%.tidy: % $(HEADERS) .clang-tidy | packages
 	@clang-tidy --quiet $< -- $(if $(filter %.c,$<),-std=c11,-std=c++17) $(INCLUDES) \
@@ -132,8 +160,9 @@ $(BUILD)/lint/%.arm64: % $(HEADERS) | packages
 		-idirafter /usr/include/$(shell $(CC) -print-multiarch) -c $< -o /dev/null
 	@mkdir -p $(@D) && touch $@
 
-format: | packages
+format: | lint-packages
 	@clang-format -i $(SOURCES) $(HEADERS)
+	@$(LINT_VENV)/bin/ruff format --quiet $(PYTHON_SOURCES)
 
 clean:
 	rm -rf build

@@ -1,0 +1,1 @@
+"""Times the daemon against other solvers. `make race ARGS=--help` lists the options."""
