@@ -23,6 +23,7 @@ static bool list_methods(request *r) {
 
 static const char *const submit_parameters[] = {"wait", NULL};
 static const char *const upload_parameters[] = {"format", "header", NULL};
+static const char *const plot_parameters[] = {"with", "x", "y", "optimum", NULL};
 
 static const route routes[] = {
     {"GET", "/healthz", ON_HTTP_THREAD, .handle = report_health},
@@ -33,6 +34,7 @@ static const route routes[] = {
     {"DELETE", "/v1/jobs/*", ON_CHORE_THREAD, .handle = delete_job},
     {"GET", "/v1/jobs/*/events", ON_CHORE_THREAD, .handle = stream_events},
     {"GET", "/v1/jobs/*/trace", ON_CHORE_THREAD, .handle = fetch_trace},
+    {"GET", "/v1/jobs/*/plot.svg", ON_CHORE_THREAD, fetch_plot, .parameters = plot_parameters},
     {"POST", "/v1/jobs/*/cancel", ON_CHORE_THREAD, .handle = cancel_job},
     {"POST", "/v1/jobs/*/predict", ON_CHORE_THREAD, predict_rows, .receive = receive_json},
     {"GET", "/v1/datasets", ON_CHORE_THREAD, .handle = list_datasets},

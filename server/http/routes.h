@@ -23,6 +23,9 @@ bool reply_with_awaited_job(request *r);
 bool resolve_warm_start(request *r, document *text);
 bool predict_rows(request *r);
 
+/* routes_plot.c */
+bool fetch_plot(request *r);
+
 /* routes_events.c */
 bool stream_events(request *r);
 

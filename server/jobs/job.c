@@ -115,6 +115,12 @@ void write_job_as_listed(buffer *out, job *j, const job_record *record) {
     pthread_mutex_unlock(&j->lock);
 }
 
+void job_copy_record(job *j, job_record *copy) {
+    pthread_mutex_lock(&j->lock);
+    *copy = j->record;
+    pthread_mutex_unlock(&j->lock);
+}
+
 void job_copy_trace(job *j, buffer *copy) {
     pthread_mutex_lock(&j->lock);
     buffer_append(copy, j->outcome.trace.data, j->outcome.trace.size);

@@ -51,6 +51,7 @@ bool write_job(buffer *out, job *j);
 /* The record that a listing found, with the job's progress. */
 void write_job_as_listed(buffer *out, job *j, const job_record *record);
 
+void job_copy_record(job *j, job_record *copy);
 void job_copy_trace(job *j, buffer *copy);
 
 /* ---- Events ---- */
