@@ -79,6 +79,17 @@ TEST(smooth_formulas_end_stationary) {
     check_searching_methods(examples, COUNT(examples));
 }
 
+TEST(newton_takes_a_new_hessian_at_each_iteration) {
+    const example valley = {"sum(100 * (x[1:] - x[:-1]^2)^2 + (1 - x[:-1])^2)",
+                            .start = {-1.2, 1, 1}};
+    descent_result result;
+    require(solve(&valley, &(descent_algorithm){.method = "newton"}, NULL, &result, NULL) ==
+            DESCENT_OK);
+    assert_int_equal(result.status, DESCENT_STATIONARY);
+    assert_in_range(result.iterations, 1, 50);
+    descent_result_free(&result);
+}
+
 TEST(a_line_search_backs_out_of_points_outside_the_domain) {
     const example examples[] = {
         {"sum(x - log(x))", {1000, 50, 1e-3}, .best = {1, 1, 1}},
@@ -171,6 +182,7 @@ TEST(a_formula_without_a_minimum_is_not_called_stationary) {
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(smooth_formulas_end_stationary),
+        cmocka_unit_test(newton_takes_a_new_hessian_at_each_iteration),
         cmocka_unit_test(a_line_search_backs_out_of_points_outside_the_domain),
         cmocka_unit_test(every_constraint_holds_all_the_variables),
         cmocka_unit_test(every_method_nears_the_minimum_or_is_refused_and_ignores_the_cores),

@@ -42,6 +42,7 @@ static void take_hessian(objective *f, const double *x, double damping) {
     formula *self = formula_of(f);
     vector_copy(f->size, x, self->hessian_point);
     self->holds_hessian = false;
+    f->system.factored = false;
 }
 
 /* Infinite curvature, as of x^1.5 at 0, is taken for a kink, which has none. */
