@@ -3,6 +3,7 @@
 
 #include "solver/problems/loss.h"
 #include "solver/problems/problem.h"
+#include "solver/support/text.h"
 #include "tests/support/samples.h"
 
 static const size_t two_layers[] = {5, 4};
@@ -262,6 +263,13 @@ static void check_refused(const descent_problem *problem, const char *field, con
     assert_contains(error.message, advice);
 }
 
+/* It lasts until the next call. */
+static const char *limit_text(const char *words, int limit) {
+    static char text[64];
+    text_format(text, sizeof text, "%s %d", words, limit);
+    return text;
+}
+
 #define REFUSED(change, field, advice)                                                             \
     do {                                                                                           \
         descent_problem changed = sound;                                                           \
@@ -283,10 +291,11 @@ TEST(what_a_network_does_not_take_is_refused_by_name) {
     REFUSED(constraint.set = DESCENT_NONNEGATIVE, "problem/constraint", "no constraint");
     REFUSED(activation = "rleu", "problem/activation", "\"relu\"");
     REFUSED(hidden_count = 0, "problem/hidden", "\"fit\"");
-    REFUSED(hidden_count = DESCENT_MAX_HIDDEN_LAYERS + 1, "problem/hidden", "limit is 32");
-    REFUSED(hidden = empty, "problem/hidden/1", "from 1 to 10000");
-    REFUSED(hidden = vast, "problem/hidden/0", "from 1 to 10000");
-    REFUSED(hidden = large, "problem/hidden", "limit is 50000000");
+    REFUSED(hidden_count = DESCENT_MAX_HIDDEN_LAYERS + 1, "problem/hidden",
+            limit_text("limit is", DESCENT_MAX_HIDDEN_LAYERS));
+    REFUSED(hidden = empty, "problem/hidden/1", limit_text("from 1 to", DESCENT_MAX_LAYER_WIDTH));
+    REFUSED(hidden = vast, "problem/hidden/0", limit_text("from 1 to", DESCENT_MAX_LAYER_WIDTH));
+    REFUSED(hidden = large, "problem/hidden", limit_text("limit is", DESCENT_MAX_NETWORK_SIZE));
     REFUSED(A.values = numbers, "problem/A", "row 1, column 0");
     REFUSED(b = NULL, "problem/b", "missing");
     arena_release(&memory);
