@@ -325,6 +325,8 @@ TEST(a_fault_comes_with_its_position_and_advice) {
         {"e^s", 1, "exp(x)"},
         {"sqr(s)", 1, "did you mean \"sqrt\"?"},
         {"ln(s)", 1, "\"log\""},
+        {"mean(s)", 1, "sum(x) / n"},
+        {"relu(s)", 1, "max(x, 0)"},
         {"norm(x)", 1, "\"norm2\""},
         {"1 + sin s", 5, "write sin(...)"},
         {"s(t + 1)", 1, "s*(...)"},

@@ -94,6 +94,26 @@ OUT_OF_LINE static bool reject_unknown_name(const parser *p, const token *name) 
         strcmp(name->text, "e") == 0 ? "write exp(x) for e^x" : suggestion_advice(&known));
 }
 
+/* For a function that other notations have, what to write instead. NULL for any other. */
+static const char *advice_on_function(const char *name) {
+    static const struct {
+        const char *name;
+        const char *advice;
+    } others[] = {
+        {"ln", "did you mean \"log\"?"},
+        {"mean", "write sum(x) / n, with the list's length for n"},
+        {"pow", "write x^y"},
+        {"relu", "write max(x, 0)"},
+        {"sigmoid", "write exp(-softplus(-x))"},
+    };
+    for (size_t k = 0; k < sizeof others / sizeof *others; k++) {
+        if (strcmp(name, others[k].name) == 0) {
+            return others[k].advice;
+        }
+    }
+    return NULL;
+}
+
 OUT_OF_LINE static bool reject_unknown_function(const parser *p, const token *name) {
     const symbol *found = symbol_named(&p->symbols, name->text);
     if (found) {
@@ -105,9 +125,9 @@ OUT_OF_LINE static bool reject_unknown_function(const parser *p, const token *na
     for (size_t k = 0; k < FUNCTION_COUNT; k++) {
         suggestion_offer(&known, functions[k].name);
     }
+    const char *advice = advice_on_function(name->text);
     return reject_at(p->error, name->position, "unknown function \"%s\"; %s", name->text,
-                     strcmp(name->text, "ln") == 0 ? "did you mean \"log\"?"
-                                                   : suggestion_advice(&known));
+                     advice ? advice : suggestion_advice(&known));
 }
 
 static bool reject_arguments(const parser *p, const token *name, const function *called) {
