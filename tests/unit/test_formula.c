@@ -433,19 +433,26 @@ TEST(a_bad_symbol_is_named) {
     }
 }
 
+static void check_field_refused(const descent_problem *problem, const char *field) {
+    const descent_error error = refusal(problem);
+    assert_string_equal(error.field, field);
+}
+
 TEST(the_rest_of_the_problem_is_checked) {
-    descent_problem problems[] = {problem_of(NULL), problem_of("s"), problem_of("s"),
-                                  problem_of("s"), problem_of("s")};
-    static const char *const fields[] = {"problem/minimize", "problem/variables", "problem/l1",
-                                         "problem/sense", "problem/constraint/radius"};
-    problems[1].variable_count = 0;
-    problems[2].l1.all = 1;
-    problems[3].maximize = true;
-    problems[4].constraint = (descent_constraint){DESCENT_L2_BALL, .size = -1};
-    for (size_t k = 0; k < COUNT(problems); k++) {
-        const descent_error error = refusal(&problems[k]);
-        assert_string_equal(error.field, fields[k]);
-    }
+    descent_problem problem = problem_of(NULL);
+    check_field_refused(&problem, "problem/minimize");
+    problem = problem_of("s");
+    problem.variable_count = 0;
+    check_field_refused(&problem, "problem/variables");
+    problem = problem_of("s");
+    problem.l1.all = 1;
+    check_field_refused(&problem, "problem/l1");
+    problem = problem_of("s");
+    problem.maximize = true;
+    check_field_refused(&problem, "problem/sense");
+    problem = problem_of("s");
+    problem.constraint = (descent_constraint){DESCENT_L2_BALL, .size = -1};
+    check_field_refused(&problem, "problem/constraint/radius");
 }
 
 /* ---- Limits ---- */
