@@ -1,5 +1,6 @@
 # make         the daemon and the library, in build/
 # make demo    one example against a daemon of its own
+# make studies the comparisons in docs/choosing.md, and their plots; needs python3
 # make run     serve on 127.0.0.1:8080; pass flags as ARGS="..."
 # make test    unit and integration tests; SANITIZE=address,undefined or SANITIZE=thread if wanted
 # make bench   the measurements in docs/performance.md
@@ -111,6 +112,10 @@ $(BUILD)/tests/unit/test_library: $(BUILD)/objects/tests/unit/test_library.c.o $
 
 demo: $(BUILD)/descentd
 	@clients/examples/with-daemon $< clients/examples/demo
+
+.PHONY: studies
+studies: $(BUILD)/descentd
+	@clients/examples/with-daemon $< clients/examples/studies/all docs/plots
 
 run: $(BUILD)/descentd
 	$< $(ARGS)
