@@ -117,7 +117,7 @@ static step_outcome search_exactly(state *s, const iterate *at) {
         *(slope < 0 && lower ? &low : &high) = length;
         const double next = length - slope * (length - previous[0]) / (slope - previous[1]);
         const bool settled =
-            (f->traits & TRAIT_QUADRATIC) ? trials > 0 : fabs(next - length) <= 1e-12 * length;
+            ((f->traits & TRAIT_QUADRATIC) && trials > 0) || fabs(next - length) <= 1e-12 * length;
         if ((lower && settled) || high - low <= 1e-12 * length || runtime_interrupted(f->run)) {
             break;
         }
