@@ -35,7 +35,8 @@ def serve(connection: Connection, peer: Peer, problem: Problem, scratch: str) ->
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
     warnings.simplefilter("ignore")
     try:
-        peer.prepare(problem.miniature())(1e-6 if peer.first_tolerance else 0.0)
+        if not peer.warms_itself:
+            peer.prepare(problem.miniature())(1e-6 if peer.first_tolerance else 0.0)
         solve = peer.prepare(problem)
         connection.send(None)
         while True:

@@ -12,7 +12,7 @@ LOOSEST = 10.0
 TIGHTEST = 1e-15
 HALF_DECADE = math.sqrt(10)
 # The reference run takes this share of the tolerance at which the ladder starts.
-REFERENCE_SHARE = 1e-8
+REFERENCE_SHARE = 1e-6
 FIRST_CAP = 30.0
 LEAST_CAP = 0.5
 # A peer this many times slower than the best so far is not timed again: it cannot win.

@@ -23,22 +23,25 @@ b <- if (family %in% c("binomial", "multinomial")) factor(numbers("b")) else num
 lambda <- numbers("lambda")
 settings <- numbers("settings")
 
-fit <- function(A, b, threshold) {
+# From a cold start at a small penalty the multinomial fit can cycle, so it gets a short path.
+if (family == "multinomial") lambda <- lambda * 10^seq(4, 0, by = -0.5)
+
+fit <- function(A, b, threshold, passes = 1e8) {
   glmnet(
     A, b, family,
     lambda = lambda, alpha = settings[1], intercept = settings[2] == 1,
-    lower.limits = settings[3], standardize = FALSE, thresh = threshold, maxit = 1e8
+    lower.limits = settings[3], standardize = FALSE, thresh = threshold, maxit = passes
   )
 }
 
 coefficients_of <- function(model) {
-  parts <- if (family == "multinomial") coef(model) else list(coef(model))
-  unlist(lapply(parts, as.vector), use.names = FALSE)
+  if (family != "multinomial") return(as.vector(coef(model)))
+  unlist(lapply(coef(model), function(class) class[, ncol(class)]), use.names = FALSE)
 }
 
 # R loads functions on their first call, so it needs a warm-up of its own.
 head_rows <- seq_len(min(400, shape[1]))
-invisible(try(coefficients_of(fit(A[head_rows, ], b[head_rows], 1e-2)), silent = TRUE))
+invisible(try(coefficients_of(fit(A[head_rows, ], b[head_rows], 1e-2, 100)), silent = TRUE))
 
 input <- file("stdin", "r")
 repeat {

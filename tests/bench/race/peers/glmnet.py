@@ -72,4 +72,4 @@ def prepare(problem: Problem) -> Solve:
 def peers_for(problem: Problem) -> Iterator[Peer]:
     if problem.loss in FAMILIES:
         # Its threshold is on squared changes, so it starts lower than the others.
-        yield Peer("glmnet", prepare, 1e-6)
+        yield Peer("glmnet", prepare, 1e-6, warms_itself=True)

@@ -27,6 +27,7 @@ class Peer:
     name: str
     prepare: Callable[[Problem], Solve]
     first_tolerance: float | None = 1e-2
+    warms_itself: bool = False
 
 
 def timed(solve: Callable[[float], tuple[Array, Array | float]]) -> Solve:
