@@ -42,8 +42,9 @@ def lasso_dense(random: Generator) -> Problem:
 
 
 def lasso_text(random: Generator) -> Problem:
+    """It has no intercept, with which several peers lose the benefit of sparsity."""
     A = data.text(random, 20_000, 100_000, 120)
-    return with_l1(Problem(A, data.measurements(random, A, 1000), "squared", intercept=True), 0.005)
+    return with_l1(Problem(A, data.measurements(random, A, 1000), "squared"), 0.005)
 
 
 def lasso_path(random: Generator) -> Problem:
