@@ -26,41 +26,43 @@ static double *moment(const survey *plan, size_t group, size_t which) {
     return plan->moments + (group * MOMENT_COUNT + which) * plan->stride;
 }
 
-/* A row of zero weight is still read, so that a NaN in it is noticed. */
-static inline __attribute__((always_inline)) void
-add_row(const survey *plan, size_t group, matrix_row row, double weight, bool sparse) {
-    double *restrict first = moment(plan, group, FIRST);
-    double *restrict second = moment(plan, group, SECOND);
-    double *restrict largest = moment(plan, group, LARGEST);
-    const double *restrict pivot = plan->pivot;
-    const double *restrict unit = plan->unit;
+static size_t group_start(const survey *plan, size_t group) {
+    return plan->D->chunk_starts[group * (plan->D->chunk_count / plan->group_count)];
+}
+
+/* As the dense kernel does it, and counting the entries too. */
+static void add_sparse_row(const survey *plan, size_t group, matrix_row row, double weight) {
+    double *largest = moment(plan, group, LARGEST);
     const double counted = weight > 0;
     for (size_t k = 0; k < row.count; k++) {
-        const size_t j = sparse ? (size_t)row.indices[k] : k;
-        const double d = (row.values[k] - pivot[j]) * counted * unit[j];
-        first[j] += weight * d;
-        second[j] += weight * d * d;
+        const int32_t j = row.indices[k];
+        const double d = (row.values[k] - plan->pivot[j]) * counted * plan->unit[j];
+        moment(plan, group, FIRST)[j] += weight * d;
+        moment(plan, group, SECOND)[j] += weight * d * d;
+        moment(plan, group, STORED_WEIGHT)[j] += weight;
+        moment(plan, group, STORED_ROWS)[j] += counted;
         largest[j] = fabs(d) > largest[j] ? fabs(d) : largest[j];
-        if (sparse) {
-            moment(plan, group, STORED_WEIGHT)[j] += weight;
-            moment(plan, group, STORED_ROWS)[j] += counted;
-        }
     }
 }
 
 static void survey_group(const void *context, size_t group) {
     const survey *plan = context;
-    const design *D = plan->D;
-    const size_t chunks = D->chunk_count / plan->group_count;
+    const descent_matrix *A = &plan->D->A;
+    const block_moments block = {A,
+                                 plan->weights,
+                                 group_start(plan, group),
+                                 group_start(plan, group + 1),
+                                 plan->pivot,
+                                 plan->unit,
+                                 moment(plan, group, FIRST),
+                                 moment(plan, group, SECOND),
+                                 moment(plan, group, LARGEST)};
     vector_zero(MOMENT_COUNT * plan->stride, moment(plan, group, 0));
-    for (size_t i = D->chunk_starts[group * chunks]; i < D->chunk_starts[(group + 1) * chunks];
-         i++) {
-        const matrix_row row = matrix_row_at(&D->A, i);
-        if (row.indices) {
-            add_row(plan, group, row, weight_of(plan->weights, i), true);
-        } else {
-            add_row(plan, group, row, weight_of(plan->weights, i), false);
-        }
+    if (!matrix_is_sparse(A)) {
+        plan->D->kernels->dense_moments(&block);
+    }
+    for (size_t i = block.start; matrix_is_sparse(A) && i < block.end; i++) {
+        add_sparse_row(plan, group, sparse_row_at(A, i), weight_of(plan->weights, i));
     }
 }
 
@@ -110,22 +112,20 @@ static bool choose_units(const survey *plan) {
     return changed;
 }
 
-/* Totals the weights, scales them to sum to 1, and takes the pivots from the heaviest row. */
-static void weigh_rows(design *D, survey *plan) {
+/* Totals the weights, scales them to sum to 1, and returns the heaviest row. */
+static size_t weigh_rows(design *D, survey *plan) {
+    const double *each = plan->weights.each;
     size_t heaviest = 0;
-    exact_sum total = {0};
-    for (size_t i = 0; i < D->A.rows; i++) {
-        const double weight = weight_of(plan->weights, i);
-        exact_add(&total, weight);
-        plan->weighted_rows += weight > 0;
-        heaviest = weight > weight_of(plan->weights, heaviest) ? i : heaviest;
+    exact_sum total = {each ? 0 : plan->weights.scale * (double)D->A.rows, 0};
+    plan->weighted_rows = each ? 0 : D->A.rows;
+    for (size_t i = 0; each && i < D->A.rows; i++) {
+        exact_add(&total, weight_of(plan->weights, i));
+        plan->weighted_rows += weight_of(plan->weights, i) > 0;
+        heaviest = each[i] > each[heaviest] ? i : heaviest;
     }
     D->total_weight = exact_total(total);
     plan->weights.scale /= D->total_weight;
-    const matrix_row row = matrix_row_at(&D->A, heaviest);
-    for (size_t k = 0; D->intercept && k < row.count; k++) {
-        plan->pivot[row_column(row, k)] = row.values[k];
-    }
+    return heaviest;
 }
 
 static bool record_columns(design *D, const survey *plan, double *shift) {
@@ -144,36 +144,100 @@ static bool record_columns(design *D, const survey *plan, double *shift) {
             D->shift = shift;
         }
     }
-    if (D->intercept) {
-        D->spread[D->A.columns] = root_weight;
-    }
     return true;
 }
 
-measure_outcome design_measure(design *D, row_weights weights) {
+static measure_outcome measure_with_care(design *D, survey *plan, matrix_row heaviest) {
     arena scratch = {0};
-    survey plan = {.D = D,
-                   .weights = weights,
-                   .group_count = (D->chunk_count + 3) / 4,
-                   .stride = (D->A.columns + 7) / 8 * 8};
-    plan.pivot = arena_vector(&scratch, D->A.columns);
-    plan.unit = arena_vector(&scratch, D->A.columns);
-    plan.moments = arena_matrix(&scratch, plan.group_count * MOMENT_COUNT, plan.stride);
-    D->mean = arena_vector(&D->run->memory, D->width);
-    D->spread = arena_vector(&D->run->memory, D->width);
+    plan->pivot = arena_vector(&scratch, D->A.columns);
+    plan->unit = arena_vector(&scratch, D->A.columns);
+    plan->moments = arena_matrix(&scratch, plan->group_count * MOMENT_COUNT, plan->stride);
     double *shift = arena_vector(&D->run->memory, D->width);
     measure_outcome outcome = MEASURE_OUT_OF_MEMORY;
-    if (!scratch.failed && !D->run->memory.failed) {
+    if (!scratch.failed && shift) {
         for (size_t j = 0; j < D->A.columns; j++) {
-            plan.unit[j] = 1;
+            plan->unit[j] = 1;
         }
-        weigh_rows(D, &plan);
-        take_moments(&plan);
-        if (choose_units(&plan)) {
-            take_moments(&plan);
+        for (size_t k = 0; D->intercept && k < heaviest.count; k++) {
+            plan->pivot[row_column(heaviest, k)] = heaviest.values[k];
         }
-        outcome = record_columns(D, &plan, shift) ? MEASURED : MEASURE_NOT_FINITE;
+        take_moments(plan);
+        if (choose_units(plan)) {
+            take_moments(plan);
+        }
+        outcome = record_columns(D, plan, shift) ? MEASURED : MEASURE_NOT_FINITE;
     }
     arena_release(&scratch);
     return outcome;
+}
+
+/* ---- Ordinary sparse data, which needs neither pivots nor units ---- */
+
+/* A column's two moments lie side by side, so that an entry touches one cache line. An entry whose
+ * square might underflow makes the group's first moment NaN. */
+static void glance_at_group(const void *context, size_t group) {
+    const survey *plan = context;
+    double *restrict pairs = plan->moments + 2 * group * plan->stride;
+    bool tiny = false;
+    for (size_t i = group_start(plan, group); i < group_start(plan, group + 1); i++) {
+        const matrix_row row = sparse_row_at(&plan->D->A, i);
+        const double weight = weight_of(plan->weights, i);
+        for (size_t k = 0; k < row.count; k++) {
+            const double entry = row.values[k];
+            double *pair = pairs + 2 * (size_t)row.indices[k];
+            pair[0] += weight * entry;
+            pair[1] += weight * entry * entry;
+            if (__builtin_expect(entry * entry < 1e-200, 0)) {
+                tiny |= entry != 0;
+            }
+        }
+    }
+    pairs[0] = tiny ? NAN : pairs[0];
+}
+
+/* False if some column is extreme or far from zero, or if memory runs out. */
+static bool measure_at_a_glance(design *D, survey *plan) {
+    arena scratch = {0};
+    plan->moments = arena_matrix(&scratch, 2 * plan->group_count, plan->stride);
+    bool ordinary = plan->moments;
+    cores_run(D->run->cores, ordinary ? plan->group_count : 0, glance_at_group, plan);
+    for (size_t j = 0; ordinary && j < D->A.columns; j++) {
+        double first = 0;
+        double second = 0;
+        for (size_t group = 0; group < plan->group_count; group++) {
+            first += plan->moments[2 * (group * plan->stride + j)];
+            second += plan->moments[2 * (group * plan->stride + j) + 1];
+        }
+        const double mean = D->intercept ? first : 0;
+        const double variance = second - mean * mean;
+        ordinary = !isnan(first) && second < 1e200 &&
+                   mean * mean <= FAR_FROM_ZERO * FAR_FROM_ZERO * variance;
+        D->spread[j] = sqrt(variance * D->total_weight);
+        ordinary &= D->spread[j] < INFINITY && (D->spread[j] > 1e-150 || second == 0);
+        if (D->intercept) {
+            D->mean[j] = mean;
+        }
+    }
+    arena_release(&scratch);
+    return ordinary;
+}
+
+measure_outcome design_measure(design *D, row_weights weights) {
+    survey plan = {.D = D,
+                   .weights = weights,
+                   .group_count =
+                       D->chunk_count > 8 ? D->chunk_count / 4 : smaller(D->chunk_count, 2),
+                   .stride = (D->A.columns + 7) / 8 * 8};
+    D->mean = arena_vector(&D->run->memory, D->width);
+    D->spread = arena_vector(&D->run->memory, D->width);
+    if (!D->mean || !D->spread) {
+        return MEASURE_OUT_OF_MEMORY;
+    }
+    const size_t heaviest = weigh_rows(D, &plan);
+    if (D->intercept) {
+        D->spread[D->A.columns] = sqrt(D->total_weight);
+    }
+    return matrix_is_sparse(&D->A) && measure_at_a_glance(D, &plan)
+               ? MEASURED
+               : measure_with_care(D, &plan, matrix_row_at(&D->A, heaviest));
 }

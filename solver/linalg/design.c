@@ -122,6 +122,7 @@ typedef struct {
 typedef struct {
     const design *D;
     const sweep *request;
+    const double *x; /* NULL if the coefficients are all 0 */
     double constant;
     chunk_sums *sums;
 } sweep_plan;
@@ -149,7 +150,7 @@ static void sweep_chunk(const void *context, size_t chunk) {
     block_products block = {.A = &D->A,
                             .shift = D->shift,
                             .ahead = D->chunk_starts[chunk],
-                            .x = plan->request->x,
+                            .x = plan->x,
                             .z = z,
                             .u = u,
                             .sum = D->partials + chunk * D->partial_stride};
@@ -190,7 +191,8 @@ static void gather_partials(const design *D, double multipliers, double *out) {
 static double fast_sweep(design *D, const sweep *request) {
     chunk_sums sums[MAX_CHUNKS];
     const double constant = request->x ? exact_total(design_constant_term(D, request->x, 0)) : 0;
-    const sweep_plan plan = {D, request, constant, sums};
+    const bool moved = request->x && !vector_is_zero(D->A.columns, request->x);
+    const sweep_plan plan = {D, request, moved ? request->x : NULL, constant, sums};
     cores_run(D->run->cores, D->chunk_count, sweep_chunk, &plan);
     chunk_sums total = {0};
     for (size_t chunk = 0; chunk < D->chunk_count; chunk++) {

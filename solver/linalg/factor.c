@@ -146,6 +146,22 @@ bool factor_gram(factor *F, const weighted_design *B, const double *ridge) {
     return true;
 }
 
+/* Rounding moves the eigenvalues by about this much, times the matrix's Frobenius norm. */
+static const double SINGLE_ERROR = 2e-7;
+
+bool factor_roughly(factor *F, const double *ridge, runtime *run) {
+    equilibrate_gram(F, ridge);
+    double squares = 0;
+    for (size_t j = 0; j < F->size; j++) {
+        squares += 2 * vector_dot(j, F->R + j * F->size, F->R + j * F->size) + 1;
+    }
+    F->rank = F->size;
+    F->pivoted = false;
+    F->shift = 0;
+    F->smallest = cholesky(F->size, F->size, F->R, run) == CHOLESKY_DONE ? least_eigenvalue(F) : 0;
+    return F->smallest > 100 * SINGLE_ERROR * sqrt(squares);
+}
+
 bool factor_shifted(factor *F, const double *ridge, runtime *run) {
     equilibrate_gram(F, ridge);
     F->rank = F->size;

@@ -28,11 +28,15 @@ typedef struct {
 bool factor_init(factor *F, size_t size, arena *memory);
 double factor_bytes(size_t size);
 
-/* These two factor the matrix that is in the upper triangle of R, and return false if interrupted
+/* These three factor the matrix that is in the upper triangle of R, and return false if interrupted
  * or out of memory. The size may first be set to any that is no larger than at the start. */
 
 /* The matrix is B'B. */
 bool factor_gram(factor *F, const weighted_design *B, const double *ridge);
+
+/* The matrix has single precision. Also false if it is too ill conditioned for refinement to gain
+ * two digits a round. */
+bool factor_roughly(factor *F, const double *ridge, runtime *run);
 
 /* One that is not definite is shifted until it is, with no regard for rank. */
 bool factor_shifted(factor *F, const double *ridge, runtime *run);

@@ -5,6 +5,7 @@
 
 #include <lapacke.h>
 
+#include "solver/linalg/rows.h"
 #include "solver/support/cores.h"
 
 enum {
@@ -30,12 +31,14 @@ typedef void (*fold_function)(const reduction *plan, const size_t *rows, size_t 
 struct reduction {
     const weighted_design *B;
     fold_function fold;
+    bool single;
     size_t width;
     int32_t *places; /* of each column among the members, or -1; NULL if all are taken */
     size_t group_count;
     size_t panel_rows;
     size_t round_rows;
-    size_t rows_done; /* by each group */
+    size_t rows_done;   /* by each group */
+    size_t rows_folded; /* those that have weight */
     double *squares[MAX_GROUPS];
     double *panels[MAX_GROUPS];
 };
@@ -67,6 +70,10 @@ static double sparse_gram_work(const design *D, size_t count) {
 double gram_work(const design *D, size_t count) {
     return fmin(dense_gram_work(D, count), sparse_gram_work(D, count)) +
            (count < D->width ? D->pass_work / 2 : 0);
+}
+
+bool gram_is_dense(const design *D, size_t count) {
+    return dense_gram_work(D, count) <= sparse_gram_work(D, count);
 }
 
 static size_t member_at(const weighted_design *B, size_t place) {
@@ -103,7 +110,7 @@ static inline __attribute__((always_inline)) void pack_row(const reduction *plan
     }
 }
 
-/* ---- The three ways to fold ---- */
+/* ---- The ways to fold ---- */
 
 typedef struct {
     const reduction *plan;
@@ -117,26 +124,57 @@ enum { PACK_ROWS = 32 };
 
 static void pack_piece(const void *context, size_t piece) {
     const panel_update *update = context;
+    const size_t width = update->plan->width;
     const size_t end = smaller((piece + 1) * PACK_ROWS, update->count);
     for (size_t i = piece * PACK_ROWS; i < end; i++) {
-        pack_row(update->plan, update->rows[i], update->panel + i * update->plan->width, 1);
+        row_prefetch(
+            matrix_row_at(&update->plan->B->D->A, update->rows[smaller(i + 3, update->count - 1)]));
+        if (update->plan->single) { /* each piece has a row of scratch past the floats */
+            double *row = update->panel + (update->plan->panel_rows / 2 + piece) * width;
+            float *restrict out = (float *)update->panel + i * width;
+            pack_row(update->plan, update->rows[i], row, 1);
+            for (size_t j = 0; j < width; j++) {
+                out[j] = (float)row[j];
+            }
+        } else {
+            pack_row(update->plan, update->rows[i], update->panel + i * width, 1);
+        }
     }
 }
 
 /* One strip of the square's columns; the tallest go first, which evens out the cores' shares. */
 static void update_strip(const void *context, size_t index) {
     const panel_update *update = context;
-    const size_t width = update->plan->width;
-    const size_t start = ((width - 1) / STRIP - index) * STRIP;
-    const int size = (int)smaller(STRIP, width - start);
-    double *strip = update->square + start * width;
-    if (start > 0) {
-        cblas_dgemm(CblasColMajor, CblasNoTrans, CblasTrans, (int)start, size, (int)update->count,
-                    1, update->panel, (int)width, update->panel + start, (int)width, 1, strip,
-                    (int)width);
+    const int width = (int)update->plan->width;
+    const int count = (int)update->count;
+    const size_t start = ((update->plan->width - 1) / STRIP - index) * STRIP;
+    const int size = (int)smaller(STRIP, update->plan->width - start);
+    if (update->plan->single) {
+        const float *panel = (float *)update->panel;
+        float *strip = (float *)update->square + start * update->plan->width;
+        cblas_sgemm(CblasColMajor, CblasNoTrans, CblasTrans, (int)start, size, count, 1, panel,
+                    width, panel + start, width, 1, strip, width);
+        cblas_ssyrk(CblasColMajor, CblasUpper, CblasNoTrans, size, count, 1, panel + start, width,
+                    1, strip + start, width);
+    } else {
+        const double *panel = update->panel;
+        double *strip = update->square + start * update->plan->width;
+        cblas_dgemm(CblasColMajor, CblasNoTrans, CblasTrans, (int)start, size, count, 1, panel,
+                    width, panel + start, width, 1, strip, width);
+        cblas_dsyrk(CblasColMajor, CblasUpper, CblasNoTrans, size, count, 1, panel + start, width,
+                    1, strip + start, width);
     }
-    cblas_dsyrk(CblasColMajor, CblasUpper, CblasNoTrans, size, (int)update->count, 1,
-                update->panel + start, (int)width, 1, strip + start, (int)width);
+}
+
+/* In place, from the end, so that no float is overwritten before it is read. */
+static void widen_triangle(size_t width, double *square) {
+    for (size_t j = width; j-- > 0;) {
+        for (size_t i = j + 1; i-- > 0;) {
+            float entry = 0;
+            memcpy(&entry, (const char *)square + (j * width + i) * sizeof entry, sizeof entry);
+            square[j * width + i] = entry;
+        }
+    }
 }
 
 static void fold_dense(const reduction *plan, const size_t *rows, size_t count, double *square,
@@ -247,7 +285,7 @@ static void fold_group(const void *context, size_t group) {
 
 static size_t group_count_for(size_t rows, size_t width) {
     const size_t by_memory = GROUP_NUMBERS / (width * width + panel_numbers_for(width));
-    const size_t by_rows = rows / (4 * width + 1024);
+    const size_t by_rows = rows / (2 * width + 512);
     size_t count = 1;
     while (2 * count <= smaller(smaller(by_memory, by_rows), MAX_GROUPS)) {
         count *= 2;
@@ -272,10 +310,14 @@ static void find_places(reduction *plan, arena *scratch) {
 static bool reduce(reduction *plan, double *square, arena *scratch) {
     design *D = plan->B->D;
     const size_t width = plan->width = plan->B->count;
-    plan->group_count = group_count_for(D->A.rows, width);
+    for (size_t i = 0; i < D->A.rows; i++) {
+        plan->rows_folded += weight_of(plan->B->weights, i) > 0;
+    }
+    plan->group_count = group_count_for(plan->rows_folded, width);
     plan->panel_rows = panel_rows_for(width);
     const double panel_flops = (double)(plan->panel_rows * width) * (double)(width + 50);
-    plan->round_rows = plan->panel_rows * (size_t)ceil(ROUND_FLOPS / panel_flops);
+    plan->round_rows = plan->panel_rows * (size_t)ceil(ROUND_FLOPS / panel_flops) *
+                       (D->A.rows / (plan->rows_folded + 1) + 1);
     for (size_t group = 0; group < plan->group_count; group++) {
         plan->squares[group] = group == 0 ? square : arena_matrix(scratch, width, width);
         plan->panels[group] = arena_vector(scratch, panel_numbers_for(width));
@@ -291,25 +333,30 @@ static bool reduce(reduction *plan, double *square, arena *scratch) {
         }
         cores_run(D->run->cores, plan->group_count, fold_group, plan);
     }
-    D->run->passes++;
+    D->run->passes += (double)plan->rows_folded / (double)D->A.rows;
     return true;
 }
 
 bool gram_form(const weighted_design *B, double *G) {
     const design *D = B->D;
-    const bool sparse = sparse_gram_work(D, B->count) < dense_gram_work(D, B->count);
-    reduction plan = {.B = B, .fold = sparse ? fold_sparse : fold_dense};
+    const bool sparse = !gram_is_dense(D, B->count);
+    reduction plan = {
+        .B = B, .fold = sparse ? fold_sparse : fold_dense, .single = B->single && !sparse};
     arena scratch = {0};
     vector_zero(B->count * B->count, G);
     const bool done = reduce(&plan, G, &scratch);
-    for (size_t group = 1; done && group < plan.group_count; group++) {
-        vector_add(B->count * B->count, 1, plan.squares[group], G);
+    for (size_t group = 0; done && group < plan.group_count; group++) {
+        widen_triangle(plan.single ? B->count : 0, plan.squares[group]);
+        for (size_t j = 0; group > 0 && j < B->count; j++) {
+            vector_add(j + 1, 1, plan.squares[group] + j * B->count, G + j * B->count);
+        }
     }
     if (done && sparse && D->intercept) {
         centre_sparse(B, G, plan.panels[0]);
     }
     arena_release(&scratch);
-    D->run->work += gram_work(D, B->count);
+    const double share = (double)plan.rows_folded / (double)D->A.rows;
+    D->run->work += share * gram_work(D, B->count);
     return done;
 }
 

@@ -13,6 +13,8 @@ typedef struct {
     const double *scale;
     size_t count;          /* of the columns taken, the intercept always among them */
     const size_t *members; /* rising; NULL means all */
+    bool single; /* the Gram matrix may have single precision, at half the cost; B must be well
+                    scaled */
 } weighted_design;
 
 /* These return false if interrupted, or if memory runs out, which the runtime's arena records. */
@@ -26,6 +28,8 @@ bool gram_add_rows_to_triangle(const weighted_design *B, double *R);
 
 /* For so many columns, in the runtime's units. */
 double gram_work(const design *D, size_t count);
+
+bool gram_is_dense(const design *D, size_t count);
 
 /* The most that either function allocates. */
 double gram_scratch_bytes(size_t width);

@@ -56,6 +56,19 @@ void sparse_products(const block_products *block) {
     }
 }
 
+static void dense_moments(const block_moments *block) {
+    for (size_t i = block->start; i < block->end; i++) {
+        const matrix_row row = matrix_row_at(block->A, i);
+        const double weight = weight_of(block->weights, i);
+        for (size_t j = 0; j < row.count; j++) {
+            const double d = (row.values[j] - block->pivot[j]) * (weight > 0) * block->unit[j];
+            block->first[j] += weight * d;
+            block->second[j] += weight * d * d;
+            block->largest[j] = fabs(d) > block->largest[j] ? fabs(d) : block->largest[j];
+        }
+    }
+}
+
 static double squared(const loss_block *block) {
     double total = 0;
     for (size_t i = 0; i < block->count; i++) {

@@ -22,6 +22,21 @@ typedef struct {
     double *sum;
 } block_products;
 
+/* With d = (a - pivot) * unit for each entry of some dense rows: first += w d, second += w d^2, and
+ * largest = max(largest, |d|) where w > 0. A row of zero weight is still read, so that a NaN in it
+ * is noticed. */
+typedef struct {
+    const descent_matrix *A;
+    row_weights weights;
+    size_t start;
+    size_t end;
+    const double *pivot;
+    const double *unit;
+    double *first;
+    double *second;
+    double *largest;
+} block_moments;
+
 /* The loss whose slope is stiffness * z, held between two limits. It is piecewise linear when the
  * stiffness is infinite. Each limit is given for targets up to 0, and then for those above. */
 typedef struct {
@@ -46,6 +61,7 @@ typedef struct {
 typedef struct {
     const char *name;
     void (*dense_products)(const block_products *block);
+    void (*dense_moments)(const block_moments *block);
     double (*squared)(const loss_block *block); /* z is the residual */
     double (*logistic)(const loss_block *block);
     double (*clipped)(const loss_block *block);
@@ -59,8 +75,8 @@ typedef struct {
 /* Each file of kernels gives them the same names. */
 #define KERNEL_SET(name)                                                                           \
     {                                                                                              \
-        name, dense_products, squared, logistic, clipped, poisson, exponentials, dot,              \
-            weighted_dot, add                                                                      \
+        name, dense_products, dense_moments, squared, logistic, clipped, poisson, exponentials,    \
+            dot, weighted_dot, add                                                                 \
     }
 
 /* Up to this magnitude, exp(t) - 1 - t comes from its series, to the power given. */

@@ -25,6 +25,7 @@ static inline lanes if_negative(lanes test, lanes then, lanes otherwise) {
 #define load_some(from, count) _mm256_maskload_pd(from, first_lanes(count))
 #define store_some(to, count, values) _mm256_maskstore_pd(to, first_lanes(count), values)
 #define multiply_add _mm256_fmadd_pd
+#define lane_max _mm256_max_pd
 #define lane_exp Sleef_expd4_u10avx2
 #define lane_log Sleef_logd4_u35avx2
 

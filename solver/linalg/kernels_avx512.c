@@ -21,6 +21,7 @@ static inline lanes if_negative(lanes test, lanes then, lanes otherwise) {
 #define store_some(to, count, values) _mm512_mask_storeu_pd(to, first_lanes(count), values)
 #define multiply_add _mm512_fmadd_pd
 #define lane_sum _mm512_reduce_add_pd
+#define lane_max _mm512_max_pd
 #define lane_exp Sleef_expd8_u10avx512f
 #define lane_log Sleef_logd8_u35avx512f
 

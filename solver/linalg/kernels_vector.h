@@ -24,12 +24,21 @@ INLINE void store(double *to, size_t count, lanes values) {
     }
 }
 
+/* The processor's own prefetching stops at each page, and is confused by short rows read side by
+ * side. So each load asks for the same place in a later group of rows, or further along a long row.
+ */
+INLINE size_t lookahead_for(size_t stride) {
+    enum { NEAREST = 384, LONG_ROW = 512 };
+    return stride >= LONG_ROW ? NEAREST / GROUP : (NEAREST / (GROUP * stride) + 1) * GROUP * stride;
+}
+
 /* Everything but the pointers is a constant at each call, so each call compiles to its own loop. */
 typedef struct {
     size_t ahead_rows;
     size_t behind_rows;
     bool shifted;
     size_t stride;
+    size_t lookahead;
     const double *ahead;
     const double *behind;
     const double *shift;
@@ -52,6 +61,7 @@ INLINE void group_columns(row_group group, size_t j, size_t count, const lanes *
         UNROLLED for (size_t r = 0; r < group.ahead_rows; r++) {
             const lanes a = load_entries(group, group.ahead + r * group.stride + j, count, shift);
             dots[r] = multiply_add(a, x, dots[r]);
+            prefetch_past(group.ahead + r * group.stride + j, group.lookahead);
         }
     }
     if (group.behind_rows > 0) {
@@ -59,14 +69,17 @@ INLINE void group_columns(row_group group, size_t j, size_t count, const lanes *
         UNROLLED for (size_t r = 0; r < group.behind_rows; r++) {
             const lanes a = load_entries(group, group.behind + r * group.stride + j, count, shift);
             sum = multiply_add(a, u[r], sum);
+            if (group.ahead_rows == 0) {
+                prefetch_past(group.behind + r * group.stride + j, group.lookahead);
+            }
         }
         store(group.sum + j, count, sum);
     }
 }
 
 /* Rows i onwards of the block: ahead_rows of those ahead, and behind_rows of those behind. */
-INLINE void group_products(const block_products *block, size_t i, size_t ahead_rows,
-                           size_t behind_rows, bool shifted) {
+INLINE void group_products(const block_products *block, size_t lookahead, size_t i,
+                           size_t ahead_rows, size_t behind_rows, bool shifted) {
     const size_t stride = matrix_stride(block->A);
     const size_t columns = block->A->columns;
     const row_group group = {
@@ -74,6 +87,7 @@ INLINE void group_products(const block_products *block, size_t i, size_t ahead_r
         .behind_rows = behind_rows,
         .shifted = shifted,
         .stride = stride,
+        .lookahead = lookahead,
         .ahead = ahead_rows ? block->A->values + (block->ahead + i) * stride : NULL,
         .behind = behind_rows ? block->A->values + (block->behind + i) * stride : NULL,
         .shift = block->shift,
@@ -98,23 +112,24 @@ INLINE void group_products(const block_products *block, size_t i, size_t ahead_r
 }
 
 INLINE void all_products(const block_products *block, bool shifted) {
+    const size_t lookahead = lookahead_for(matrix_stride(block->A));
     size_t both = 0;
     for (; both + GROUP <= block->ahead_count && both + GROUP <= block->behind_count;
          both += GROUP) {
-        group_products(block, both, GROUP, GROUP, shifted);
+        group_products(block, lookahead, both, GROUP, GROUP, shifted);
     }
     size_t i = both;
     for (; i + GROUP <= block->behind_count; i += GROUP) {
-        group_products(block, i, 0, GROUP, shifted);
+        group_products(block, lookahead, i, 0, GROUP, shifted);
     }
     for (; i < block->behind_count; i++) {
-        group_products(block, i, 0, 1, shifted);
+        group_products(block, lookahead, i, 0, 1, shifted);
     }
     for (i = both; i + GROUP <= block->ahead_count; i += GROUP) {
-        group_products(block, i, GROUP, 0, shifted);
+        group_products(block, lookahead, i, GROUP, 0, shifted);
     }
     for (; i < block->ahead_count; i++) {
-        group_products(block, i, 1, 0, shifted);
+        group_products(block, lookahead, i, 1, 0, shifted);
     }
 }
 
@@ -123,6 +138,58 @@ static void dense_products(const block_products *block) {
         all_products(block, true);
     } else {
         all_products(block, false);
+    }
+}
+
+INLINE void moment_columns(const block_moments *block, const double *entries, size_t stride,
+                           size_t lookahead, size_t rows, const double *weights, size_t j,
+                           size_t count) {
+    const lanes pivot = load(block->pivot + j, count);
+    const lanes unit = load(block->unit + j, count);
+    lanes first = load(block->first + j, count);
+    lanes second = load(block->second + j, count);
+    lanes largest = load(block->largest + j, count);
+    UNROLLED for (size_t r = 0; r < rows; r++) {
+        const lanes d =
+            (load(entries + r * stride + j, count) - pivot) * splat(weights[GROUP + r]) * unit;
+        const lanes weighted = splat(weights[r]) * d;
+        prefetch_past(entries + r * stride + j, lookahead);
+        first += weighted;
+        second = multiply_add(weighted, d, second);
+        largest = lane_max(lane_max(d, -d), largest);
+    }
+    store(block->first + j, count, first);
+    store(block->second + j, count, second);
+    store(block->largest + j, count, largest);
+}
+
+INLINE void group_moments(const block_moments *block, size_t lookahead, size_t i, size_t rows) {
+    const size_t stride = matrix_stride(block->A);
+    const size_t columns = block->A->columns;
+    const double *entries = block->A->values + i * stride;
+    double weights[2 * GROUP]; /* and then whether each row counts */
+    UNROLLED for (size_t r = 0; r < rows; r++) {
+        weights[r] = weight_of(block->weights, i + r);
+        weights[GROUP + r] = weights[r] > 0;
+    }
+    size_t j = 0;
+    for (; j + WIDTH <= columns; j += WIDTH) {
+        moment_columns(block, entries, stride, lookahead, rows, weights, j, WIDTH);
+    }
+    if (j < columns) {
+        moment_columns(block, entries, stride, lookahead, rows, weights, j, columns % WIDTH);
+    }
+}
+
+static void dense_moments(const block_moments *given) {
+    const block_moments block = *given; /* so that no store can alias it */
+    const size_t lookahead = lookahead_for(matrix_stride(block.A));
+    size_t i = block.start;
+    for (; i + GROUP <= block.end; i += GROUP) {
+        group_moments(&block, lookahead, i, GROUP);
+    }
+    for (; i < block.end; i++) {
+        group_moments(&block, lookahead, i, 1);
     }
 }
 

@@ -45,6 +45,12 @@ static inline matrix_row matrix_row_at(const descent_matrix *A, size_t row) {
                                : (matrix_row){A->columns, A->values + row * matrix_stride(A), NULL};
 }
 
+/* The address may lie past the end of the array, which C's own arithmetic would not allow. */
+static inline __attribute__((always_inline)) void prefetch_past(const void *place, size_t doubles) {
+    // NOLINTNEXTLINE(performance-no-int-to-ptr)
+    __builtin_prefetch((const void *)((uintptr_t)place + doubles * sizeof(double)));
+}
+
 /* The column of a row's k-th stored entry. */
 static inline size_t row_column(matrix_row row, size_t k) {
     return row.indices ? (size_t)row.indices[k] : k;

@@ -4,6 +4,7 @@
 
 #include <cblas.h>
 #include <math.h>
+#include <stdbool.h>
 #include <stddef.h>
 #include <string.h>
 
@@ -27,6 +28,14 @@ static inline double finite_or_nan(double value) {
 
 static inline void vector_zero(size_t size, double *x) {
     memset(x, 0, size * sizeof *x);
+}
+
+static inline bool vector_is_zero(size_t size, const double *x) {
+    size_t j = 0;
+    while (j < size && x[j] == 0) {
+        j++;
+    }
+    return j == size;
 }
 
 static inline void vector_copy(size_t size, const double *from, double *to) {

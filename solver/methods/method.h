@@ -97,6 +97,7 @@ struct method {
 extern const method auto_method;
 extern const method direct_method;
 extern const method newton_method;
+extern const method sampled_newton_method;
 extern const method coordinate_method;
 extern const method lbfgs_method;
 extern const method nesterov_method;

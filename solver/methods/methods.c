@@ -7,6 +7,7 @@ static const method *const methods[] = {
     &auto_method,
     &direct_method,
     &newton_method,
+    &sampled_newton_method,
     &coordinate_method,
     &lbfgs_method,
     &interior_point_method,

@@ -1,6 +1,14 @@
-/* Limited-memory BFGS, by the two-loop recursion. The first guess at the inverse Hessian is the
- * objective's preconditioner, which makes the method indifferent to the columns' units. */
+/* Limited-memory BFGS, by the two-loop recursion. For `lbfgs` the first guess at the inverse
+ * Hessian is the objective's preconditioner, which makes the method indifferent to the columns'
+ * units. For `sampled_newton` it comes from a sample of the rows, drawn again while the curvature
+ * still moves.
+ */
+
 #include "solver/methods/smooth/line_search.h"
+#include "solver/problems/model/sketch.h"
+
+/* A sample has gone stale when the objective has fallen by this share since it was taken. */
+static const double STALE_FALL = 0.02;
 
 enum { MAX_PAIRS = 100 };
 
@@ -22,6 +30,8 @@ typedef struct {
     size_t capacity;
     size_t count;
     double scale;
+    sketch *sample;            /* or NULL */
+    double sampled_at;         /* the objective; infinite before the first */
     pair pairs[MAX_PAIRS + 1]; /* newest first; the one past the capacity is spare */
 } state;
 
@@ -42,6 +52,24 @@ static void *create(const method_input *in) {
     return memory->failed ? NULL : s;
 }
 
+static void *create_sampled(const method_input *in) {
+    state *s = create(in);
+    if (s) {
+        s->sample = sketch_create(
+            model_of(in->f), (uint64_t)option_number(in->algorithm, common_setting(SETTING_SEED)));
+        s->sampled_at = INFINITY;
+    }
+    return s && s->sample ? s : NULL;
+}
+
+static void precondition(const state *s, double *v) {
+    if (s->sample) {
+        sketch_solve(s->sample, v);
+    } else {
+        objective_precondition(s->search.f, v);
+    }
+}
+
 static void find_direction(state *s, const double *gradient) {
     objective *f = s->search.f;
     double shares[MAX_PAIRS];
@@ -51,7 +79,7 @@ static void find_direction(state *s, const double *gradient) {
         shares[i] = vector_dot(f->size, s->pairs[i].move, s->direction) / s->pairs[i].product;
         vector_add(f->size, -shares[i], s->pairs[i].change, s->direction);
     }
-    objective_precondition(f, s->direction);
+    precondition(s, s->direction);
     vector_scale(f->size, s->scale, s->direction);
     for (size_t i = s->count; i-- > 0;) {
         const double back = vector_dot(f->size, s->pairs[i].change, s->direction);
@@ -68,7 +96,7 @@ static void remember(state *s, const iterate *at, const iterate *before) {
     vector_step(f->size, at->gradient, -1, before->gradient, newest.change);
     newest.product = vector_dot(f->size, newest.move, newest.change);
     vector_copy(f->size, newest.change, s->direction);
-    objective_precondition(f, s->direction);
+    precondition(s, s->direction);
     const double scale = newest.product / vector_dot(f->size, newest.change, s->direction);
     if (newest.product > 0 && scale > 0 && scale < INFINITY) {
         memmove(s->pairs + 1, s->pairs, s->capacity * sizeof *s->pairs);
@@ -81,7 +109,17 @@ static void remember(state *s, const iterate *at, const iterate *before) {
 static step_outcome step(void *context, iterate *at) {
     state *s = context;
     step_outcome outcome = STEP_STALLED;
-    if (s->count > 0) {
+    const bool constant = s->search.f->traits & TRAIT_QUADRATIC;
+    if (s->sample && (constant ? s->sampled_at == INFINITY
+                               : s->sampled_at - at->value > STALE_FALL * at->value)) {
+        if (!sketch_take(s->sample, at->x)) {
+            return STEP_INTERRUPTED;
+        }
+        s->sampled_at = at->value;
+        s->count = 0;
+        s->scale = 1;
+    }
+    if (s->count > 0 || s->sample) {
         find_direction(s, at->gradient);
         outcome = line_search_step(&s->search, s->direction, at);
     }
@@ -107,5 +145,23 @@ const method lbfgs_method = {
     .needs = TRAIT_SMOOTH | TRAIT_NO_PENALTY,
     .footprint = footprint,
     .create = create,
+    .step = step,
+};
+
+static method_footprint sampled_footprint(const descent_algorithm *algorithm, unsigned traits) {
+    method_footprint needs = footprint(algorithm, traits);
+    needs.vectors += 42; /* a factor's scratch */
+    needs.row_vectors = 1;
+    needs.squares = 1;
+    return needs;
+}
+
+const method sampled_newton_method = {
+    .about = {"sampled_newton",
+              "L-BFGS on top of a Hessian from a sample of the rows; for tall data",
+              "fits with a smooth loss, without l1 or a constraint", settings},
+    .needs = TRAIT_SMOOTH | TRAIT_LINEAR_MODEL | TRAIT_NO_PENALTY,
+    .footprint = sampled_footprint,
+    .create = create_sampled,
     .step = step,
 };

@@ -13,7 +13,7 @@ static spectrum spectrum_by_columns(model *m, arena *scratch) {
     for (size_t j = 0; ones && j < width; j++) {
         ones[j] = 1;
     }
-    const weighted_design B = {&m->D, m->base.weights, centre, ones, width, NULL};
+    const weighted_design B = {&m->D, m->base.weights, centre, ones, .count = width};
     return !scratch->failed && gram_form(&B, G) ? spectrum_of_matrix(width, G, m->base.run)
                                                 : unknown;
 }

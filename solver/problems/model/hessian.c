@@ -6,6 +6,8 @@
  * on its scaled diagonal keeps steps from wandering that way. */
 static const double CLASS_RIDGE = 1e-12;
 
+static const double SINGLE_PASSES = 24;
+
 void hessian_reweigh(model *m) {
     const size_t predictions = m->D.A.rows * m->D.outputs;
     const double total = vector_sum(predictions, m->H.row_curvatures) / (double)m->D.outputs;
@@ -200,7 +202,7 @@ square_matrix hessian_dense(objective *f) {
         for (size_t j = 0; j < m->D.width; j++) {
             ones[j] = 1;
         }
-        const weighted_design B = {&m->D, m->H.weights, m->D.mean, ones, f->size, NULL};
+        const weighted_design B = {&m->D, m->H.weights, m->D.mean, ones, .count = f->size};
         m->H.is_dense = form(m, &B, f->dense);
         cblas_daxpy((int)f->size, 1, m->l2, 1, f->dense, (int)f->size + 1);
         mirror_triangle(f->size, f->size, f->dense, false);
@@ -209,17 +211,8 @@ square_matrix hessian_dense(objective *f) {
     return (square_matrix){m->H.is_dense ? f->dense : NULL, f->size};
 }
 
-bool hessian_factor(objective *f, newton_system *S) {
-    model *m = model_of(f);
-    const weighted_design B = {&m->D,     m->H.weights,
-                               m->D.mean, m->column_scale,
-                               S->count,  S->count < f->size ? S->members : NULL};
-    if (m->H.is_dense) {
-        system_gather(f, (square_matrix){f->dense, f->size});
-    } else if (!form(m, &B, S->F.R)) {
-        return false;
-    }
-    double *ridge = S->scratch;
+static void find_ridge(const model *m, newton_system *S, double *ridge) {
+    const objective *f = &m->base;
     for (size_t a = 0; a < S->count; a++) {
         const size_t j = S->members[a];
         double *diagonal = S->F.R + a * (S->count + 1);
@@ -227,8 +220,38 @@ bool hessian_factor(objective *f, newton_system *S) {
         ridge[a] = (m->l2[j] + (S->extra ? S->extra[j] : 0)) * f->scale[j] * f->scale[j] +
                    (m->D.outputs > 1 ? CLASS_RIDGE * *diagonal : 0);
     }
-    const bool done = S->rough || m->D.outputs > 1 ? factor_shifted(&S->F, ridge, f->run)
-                                                   : factor_gram(&S->F, &B, ridge);
+}
+
+/* Single precision pays where the matrix costs far more than the passes that refine with it. */
+static bool is_worth_single(const model *m, const newton_system *S) {
+    return !m->H.needs_double && !m->H.is_dense && !S->rough && m->loss.smooth &&
+           m->D.outputs == 1 && gram_is_dense(&m->D, S->count) &&
+           gram_work(&m->D, S->count) > SINGLE_PASSES * m->base.pass_work;
+}
+
+bool hessian_factor(objective *f, newton_system *S) {
+    model *m = model_of(f);
+    const weighted_design B = {&m->D,
+                               m->H.weights,
+                               m->D.mean,
+                               m->column_scale,
+                               S->count,
+                               S->count < f->size ? S->members : NULL,
+                               is_worth_single(m, S)};
+    if (m->H.is_dense) {
+        system_gather(f, (square_matrix){f->dense, f->size});
+    } else if (!form(m, &B, S->F.R)) {
+        return false;
+    }
+    double *ridge = S->scratch;
+    find_ridge(m, S, ridge);
+    if (B.single && !factor_roughly(&S->F, ridge, f->run)) {
+        m->H.needs_double = true;
+        return hessian_factor(f, S);
+    }
+    const bool done =
+        B.single || (S->rough || m->D.outputs > 1 ? factor_shifted(&S->F, ridge, f->run)
+                                                  : factor_gram(&S->F, &B, ridge));
     if (done && m->loss.type->quadratic && penalty_is_absent(&f->g)) {
         f->certify_work = 3 * f->pass_work; /* this factor serves for good */
     }

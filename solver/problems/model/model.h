@@ -12,6 +12,7 @@ typedef struct {
     row_weights weights;
     double *row_curvatures; /* behind `weights`, unless the loss is quadratic */
     bool is_dense;          /* the objective's dense matrix is of these weights */
+    bool needs_double;      /* single precision has proved too little */
 } model_hessian;
 
 /* The last evaluation. */
