@@ -36,7 +36,7 @@ struct proof {
     /* Moves the dual point as a step in x would, updates v, and returns the rows' gap. */
     double (*correct)(proof *p, const double *step, int round);
 
-    /* The rows' gap for the dual point times this share. NULL if there is no l1. */
+    /* The rows' gap for the dual point times this share; infinite if it cannot shrink. */
     double (*shrink)(proof *p, double share);
 
     double *v;

@@ -127,6 +127,12 @@ static double correct(proof *p, const double *step, int round) {
     return fabs(vector_dot(p->f->size, p->step, product)) / 2;
 }
 
+/* An l1 ball's price invites shrinking the dual point. But c is part of v, and cannot shrink. */
+static double refuse_to_shrink(proof *p, double share) {
+    (void)p, (void)share;
+    return INFINITY;
+}
+
 /* Of a gradient, or of a direction, on coordinates scaled to a unit diagonal. */
 static double scaled_norm(const objective *f, const double *v, bool direction) {
     double norm = 0;
@@ -173,7 +179,7 @@ static bool find_ray(quadratic *q, proof *p) {
 
 static certificate certify(objective *f, const double *x, certificate_request request) {
     quadratic *q = quadratic_of(f);
-    proof p = {.f = f, .x = x, .spread = q->spread, .correct = correct};
+    proof p = {.f = f, .x = x, .spread = q->spread, .correct = correct, .shrink = refuse_to_shrink};
     proof_attach(&p, q->proof_vectors);
     const double value = evaluate_with(q, x, q->gradient, true);
     double energy = 0;
