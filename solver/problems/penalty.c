@@ -112,30 +112,40 @@ static double water_level(size_t count, double *heights, double *weights, double
     return (mass_above - total) / weight_above;
 }
 
-/* Lowers the magnitudes, or the values themselves on a simplex, until they sum to the set's size.
- * Heights are measured from the highest, so that a distant point keeps its digits. */
-static double fill_to_size(const penalty *g, const double *metric, double *x) {
-    const bool simplex = g->set == DESCENT_SIMPLEX;
+static double height_of(const penalty *g, const double *metric, const double *x, size_t j) {
+    return metric_at(metric, j) * (g->set == DESCENT_SIMPLEX ? x[j] : fabs(x[j]));
+}
+
+static double level_above(double origin, const penalty *g, const double *metric, const double *x) {
     double *heights = g->scratch;
     double *weights = g->scratch + g->count;
-    double top = -INFINITY;
     for (size_t j = 0; j < g->count; j++) {
-        heights[j] = metric_at(metric, j) * (simplex ? x[j] : fabs(x[j]));
+        heights[j] = height_of(g, metric, x, j) - origin;
         weights[j] = 1 / metric_at(metric, j);
-        top = heights[j] > top ? heights[j] : top;
     }
+    return water_level(g->count, heights, weights, g->size);
+}
+
+/* Lowers the magnitudes, or the values themselves on a simplex, until they sum to the set's size.
+ * Heights are measured from the highest, so that a distant point keeps its digits. In a metric they
+ * are then measured again from the level found, since a small entry magnifies the level's error. */
+static double fill_to_size(const penalty *g, const double *metric, double *x) {
+    const bool simplex = g->set == DESCENT_SIMPLEX;
+    double origin = -INFINITY;
     for (size_t j = 0; j < g->count; j++) {
-        heights[j] -= top;
+        const double height = height_of(g, metric, x, j);
+        origin = height > origin ? height : origin;
     }
-    const double level = water_level(g->count, heights, weights, g->size);
+    origin += metric ? level_above(origin, g, metric, x) : 0;
+    const double level = level_above(origin, g, metric, x);
     for (size_t j = 0; j < g->count; j++) {
-        const double height = metric_at(metric, j) * (simplex ? x[j] : fabs(x[j])) - top;
+        const double height = height_of(g, metric, x, j) - origin;
         const double left = height <= level ? 0 : (height - level) / metric_at(metric, j);
         x[j] = simplex || x[j] > 0 || left == 0 ? left : -left;
     }
     const double total = sum_of_magnitudes(g->count, x);
     vector_scale(g->count, total > 0 ? g->size / total : 0, x);
-    return top + level;
+    return origin + level;
 }
 
 /* y = metric x / (metric + price). Newton's method on 1 / |y|, which is concave in the price, rises
