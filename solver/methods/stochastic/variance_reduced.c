@@ -33,15 +33,22 @@ typedef struct {
     int64_t until_snapshot;
 } state;
 
-/* Without a bound on the curvature, the rows' is taken to be at most what it is at their targets.
- */
+/* A loss of counts has no bound on its curvature, which is the predicted count. A row's is taken to
+ * stay below its target, or below what its offset alone predicts. */
+static double likely_curvature(const model *m, size_t row) {
+    double slope = 0;
+    model_row_slopes(m, row, &slope);
+    return fmax(m->b[row] + fmax(slope, 0), 1);
+}
+
 static double largest_row_L(const state *s) {
     const model *m = s->m;
     const double known = theory_row_L(s->in->constants);
     double largest = 0;
     for (size_t i = 0; isnan(known) && i < m->D.A.rows; i++) {
         const double square = row_square(m->D.kernels, matrix_row_at(&m->D.A, i)) + m->D.intercept;
-        largest = fmax(largest, weight_of(m->base.weights, i) > 0 ? square * fmax(m->b[i], 1) : 0);
+        largest =
+            fmax(largest, weight_of(m->base.weights, i) > 0 ? square * likely_curvature(m, i) : 0);
     }
     return isnan(known)
                ? m->D.total_weight * largest + m->l2[cblas_idamax((int)m->D.size, m->l2, 1)]
