@@ -224,21 +224,27 @@ bool check_rows(const descent_problem *problem, descent_error *error) {
 
 /* ---- Constraints ---- */
 
+/* The fault is that of a bound that no number can meet; else of a list, the lower one first. */
+static bool reject_bounds(const descent_constraint *box, size_t j, descent_error *error) {
+    const double lower = number_for(box->lower, j);
+    const double upper = number_for(box->upper, j);
+    const bool at_upper =
+        lower < INFINITY && (!(upper > -INFINITY) || (box->upper.each && !box->lower.each));
+    reject(error, at_upper ? "problem/constraint/upper" : "problem/constraint/lower",
+           "no number lies from %g to %g; give a lower bound that is at most the upper", lower,
+           upper);
+    if (at_upper ? box->upper.each : box->lower.each) {
+        text_append(error->field, sizeof error->field, "/%zu", j);
+    }
+    return false;
+}
+
 static bool check_box(const descent_constraint *box, size_t columns, descent_error *error) {
-    const bool by_column = box->lower.each || box->upper.each;
-    for (size_t j = 0; j < (by_column ? columns : 1); j++) {
+    for (size_t j = 0; j < (box->lower.each || box->upper.each ? columns : 1); j++) {
         const double lower = number_for(box->lower, j);
         const double upper = number_for(box->upper, j);
         if (!(lower <= upper && lower < INFINITY && upper > -INFINITY)) {
-            reject(error, "problem/constraint/lower",
-                   "no number lies from %g to %g; give a lower bound that is at most the upper",
-                   lower, upper);
-            if (box->lower.each) {
-                text_append(error->field, sizeof error->field, "/%zu", j);
-            } else if (by_column) {
-                text_format(error->field, sizeof error->field, "problem/constraint/upper/%zu", j);
-            }
-            return false;
+            return reject_bounds(box, j, error);
         }
     }
     return true;
