@@ -208,7 +208,7 @@ bool read_symmetric_matrix(const field *f, arena *memory, descent_matrix *P) {
     size_t allowance = row_allowance(f->source);
     size_t upper = 0;
     if (!(json_is_object(f->json) ? read_sparse_shape(f, true, P) : read_matrix_shape(f, P)) ||
-        !field_choice(&triangle, triangles, &upper)) {
+        !field_choice(&triangle, triangles, &upper) || !field_has_no_parameters(&triangle)) {
         return false;
     }
     if (P->rows != P->columns) {
