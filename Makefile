@@ -106,6 +106,9 @@ $(BUILD)/tests/%: $(BUILD)/objects/tests/%.c.o $(SUPPORT) $(API) $(SOLVER)
 $(BUILD)/tests/unit/test_library: $(BUILD)/objects/tests/unit/test_library.c.o $(BUILD)/libdescent.a
 	@$(link) -lcmocka $(SOLVER_LIBS)
 
+# It counts what the solver allocates.
+$(BUILD)/tests/unit/test_memory: LDFLAGS += -Wl,--wrap=calloc,--wrap=malloc,--wrap=free
+
 -include $(shell find $(BUILD)/objects -name '*.d' 2>/dev/null)
 
 # ---- Running ----
