@@ -125,6 +125,39 @@ json_t *await_progress(const char *id) {
     return get(200, "/v1/jobs/%s", id).json;
 }
 
+json_t *finished(const char *job) {
+    json_t *ended = post_job(200, text_of("?wait=%d", PATIENCE_SECONDS), job).json;
+    assert_string_equal(text_at(ended, "error/detail"), "");
+    assert_string_equal(text_at(ended, "state"), "done");
+    return ended;
+}
+
+static bool is_like(const json_t *found, const json_t *expected, double tolerance) {
+    if (json_is_number(found) && json_is_number(expected)) {
+        return fabs(json_number_value(found) - json_number_value(expected)) <= tolerance;
+    }
+    bool alike = json_is_array(found) && json_is_array(expected) &&
+                 json_array_size(found) == json_array_size(expected);
+    for (size_t i = 0; alike && i < json_array_size(found); i++) {
+        alike = is_like(json_array_get(found, i), json_array_get(expected, i), tolerance);
+    }
+    return alike || json_equal(found, expected);
+}
+
+void expect_json(json_t *json, const char *path, const char *expected, double tolerance) {
+    json_t *wanted = json_loads(requoted(expected), JSON_DECODE_ANY, NULL);
+    const bool alike = wanted && is_like(json_at(json, path), wanted, tolerance);
+    json_decref(wanted);
+    if (!alike) {
+        give_up("%s is not %s in %.1500s", path, expected, json_dumps(json, JSON_COMPACT));
+    }
+}
+
+void expect_blame(http_reply reply, const char *pointer, const char *part) {
+    assert_contains(text_at(reply.json, "detail"), part);
+    assert_string_equal(text_at(reply.json, "pointer"), pointer);
+}
+
 size_t count_listed(const char *collection) {
     const json_t *list = json_at(get(200, "/v1/%s", collection).json, collection);
     require(json_is_array(list));

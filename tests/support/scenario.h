@@ -47,6 +47,15 @@ const char *upload(const char *file);
 json_t *await_end(const char *id);
 json_t *await_progress(const char *id);
 
+/* Submits it, and insists that it ends as done. */
+json_t *finished(const char *job);
+
+/* What is at the path must equal this JSON, with numbers the same to within the tolerance. */
+void expect_json(json_t *json, const char *path, const char *expected, double tolerance);
+
+/* A refusal must point at this field, and its detail hold these words. */
+void expect_blame(http_reply reply, const char *pointer, const char *part);
+
 /* Empty if the reply lacks it. */
 const char *header_of(http_reply reply, const char *name);
 
