@@ -15,6 +15,9 @@
 /* The least slope, on scaled coordinates and relative to c, that makes a ray. */
 static const double RAY_SLOPE = 1e-9;
 
+/* A point that P shortens to this share may have run off along one. */
+static const double NEARLY_FLAT = 1e-3;
+
 enum { PROJECTIONS = 3 };
 
 typedef struct {
@@ -156,25 +159,37 @@ static bool is_ray(quadratic *q) {
            vector_dot(f->size, q->c, q->ray) < -RAY_SLOPE * scaled_norm(f, q->c, false) * length;
 }
 
-/* First a coordinate that P leaves out; then the point that Newton's step ran off to, projected on
- * P's null space. */
+/* Projects the candidate on P's null space, and back within the bounds, a few times. */
+static bool leads_to_ray(quadratic *q, proof *p) {
+    objective *f = &q->base;
+    for (int round = 0; !is_ray(q); round++) {
+        vector_copy(f->size, q->product, p->slopes);
+        if (round == PROJECTIONS || !system_solve_within(f, p->work_limit, 1e-8, p->slopes)) {
+            return false;
+        }
+        vector_add(f->size, -1, p->slopes, q->ray);
+    }
+    return true;
+}
+
+/* The candidates are a coordinate that P leaves out, the point that Newton's step ran off to, and,
+ * since that step ignores the bounds, x itself if it has run off already. */
 static bool find_ray(quadratic *q, proof *p) {
     objective *f = &q->base;
     for (size_t j = 0; j < f->size; j++) {
         q->ray[j] = q->spread[j] == 0 ? -q->c[j] : 0;
     }
-    bool found = is_ray(q);
-    for (size_t j = 0; !found && j < f->size; j++) {
-        q->ray[j] = p->x[j] + p->step[j];
+    if (is_ray(q)) {
+        return true;
     }
-    for (int round = 0; round <= PROJECTIONS && !found && !(found = is_ray(q)); round++) {
-        vector_copy(f->size, q->product, p->slopes);
-        if (round == PROJECTIONS || !system_solve_within(f, p->work_limit, 1e-8, p->slopes)) {
-            break;
-        }
-        vector_add(f->size, -1, p->slopes, q->ray);
+    vector_step(f->size, p->x, 1, p->step, q->ray);
+    if (leads_to_ray(q, p)) {
+        return true;
     }
-    return found;
+    vector_copy(f->size, p->x, q->ray);
+    vector_step(f->size, q->gradient, -1, q->c, q->product);
+    return scaled_norm(f, q->product, false) < NEARLY_FLAT * scaled_norm(f, q->ray, true) &&
+           leads_to_ray(q, p);
 }
 
 static certificate certify(objective *f, const double *x, certificate_request request) {

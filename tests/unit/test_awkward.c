@@ -308,6 +308,29 @@ SOLVER_TEST(an_unbounded_quadratic_gives_its_ray) {
     }
 }
 
+/* P has rank 12 of 60, so that there is nearly always a ray, with many entries held at 0. */
+SOLVER_TEST(a_ray_is_found_among_many_bounds) {
+    for (uint64_t seed = 0; seed < 20; seed++) {
+        const recipe r = {.loss = "quadratic",
+                          .set = DESCENT_NONNEGATIVE,
+                          .sparse = seed % 2,
+                          .rows = 12,
+                          .columns = 60,
+                          .seed = seed};
+        begin_case("%s", recipe_name(r));
+        descent_problem p = random_problem(&case_memory, r);
+        const descent_result result = solve(&p, "auto max_iterations=100");
+        if (expect_status(result, DESCENT_UNBOUNDED)) {
+            double *product = new_vector(r.columns);
+            expect(is_feasible(&p, result.ray), "the ray leaves the set");
+            expect_at_most(reference_objective(&p, result.ray, NULL), p.constant - 0.1);
+            p.c = NULL;
+            reference_objective(&p, result.ray, product);
+            expect_at_most(distance_between(r.columns, product, new_vector(r.columns)), 1e-12);
+        }
+    }
+}
+
 /* (x + y)^2 / 2 + c.(x, y) */
 SOLVER_TEST(a_singular_quadratic_may_have_a_minimum) {
     static const double P[] = {1, 1, 1, 1};
@@ -377,6 +400,7 @@ int main(void) {
         cmocka_unit_test(a_separation_that_the_set_forbids_is_none),
         cmocka_unit_test(classes_that_barely_overlap_have_a_minimizer),
         cmocka_unit_test(an_unbounded_quadratic_gives_its_ray),
+        cmocka_unit_test(a_ray_is_found_among_many_bounds),
         cmocka_unit_test(a_singular_quadratic_may_have_a_minimum),
         cmocka_unit_test(a_quadratic_that_is_not_convex_is_refused),
         cmocka_unit_test(a_maximum_gets_an_upper_bound),
