@@ -171,7 +171,8 @@ static bool leap(driver *d) {
     const bool from_default = !option_for(d->algorithm, common_setting(SETTING_X0));
     const bool is_one_solve =
         from_default && (f->size == f->g.count || (f->traits & TRAIT_QUADRATIC));
-    if (!(f->traits & TRAIT_LINEAR_MODEL) || !(f->reference < 0.9 * d->at.value) || is_one_solve) {
+    if (!(f->traits & TRAIT_LINEAR_MODEL) || !(model_of(f)->start_value < 0.9 * d->at.value) ||
+        is_one_solve) {
         return false;
     }
     vector_zero(f->size, d->at.x);

@@ -19,7 +19,7 @@ struct subproblem {
 
 /* A coordinate's curvature, kept above 0 so that its step is finite. */
 static inline double floored_curvature(double curvature, double scale) {
-    return curvature + (scale > 0 ? 1e-14 / scale / scale : 1e-100);
+    return curvature + (scale > 0 ? 1e-22 / scale / scale : 1e-100);
 }
 
 #endif

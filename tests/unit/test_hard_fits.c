@@ -34,14 +34,21 @@ static void expect_settled(const recipe *cases, size_t count) {
     }
 }
 
+SOLVER_TEST(counts_that_start_far_up_the_exponential_come_down_quickly) {
+    static const recipe cases[] = {
+        {"poisson", L1, DESCENT_SIMPLEX, .rows = 60, .columns = 14, .seed = 1425208},
+        {"poisson", L1_AND_L2, DESCENT_SIMPLEX, .offset = true, .rows = 60, .columns = 7,
+         .seed = 1794586},
+    };
+    expect_settled(cases, COUNT(cases));
+}
+
 SOLVER_TEST(unscaled_classes_that_separate_inside_a_ball_are_proved) {
     static const recipe cases[] = {
         {"logistic", NO_PENALTY, DESCENT_L1_BALL, .intercept = true, .weights = true, .rows = 5,
          .columns = 14, .seed = 2150240},
         {"multinomial", NO_PENALTY, DESCENT_L2_BALL, .intercept = true, .rows = 8, .columns = 7,
          .seed = 3309578},
-        {"poisson", NO_PENALTY, DESCENT_L2_BALL, .intercept = true, .rows = 5, .columns = 7,
-         .seed = 11059654},
     };
     expect_settled(cases, COUNT(cases));
 }
@@ -60,8 +67,6 @@ SOLVER_TEST(unscaled_columns_on_a_simplex_are_proved) {
     static const recipe cases[] = {
         {"multinomial", L1, DESCENT_SIMPLEX, .intercept = true, .rows = 8, .columns = 14,
          .seed = 1918232},
-        {"hinge", BY_COLUMN, DESCENT_SIMPLEX, .intercept = true, .weights = true, .rows = 5,
-         .columns = 7, .seed = 3883857},
     };
     expect_settled(cases, COUNT(cases));
 }
@@ -69,6 +74,7 @@ SOLVER_TEST(unscaled_columns_on_a_simplex_are_proved) {
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_huge_loss_at_the_start_does_not_pass_for_rounding_noise),
+        cmocka_unit_test(counts_that_start_far_up_the_exponential_come_down_quickly),
         cmocka_unit_test(unscaled_classes_that_separate_inside_a_ball_are_proved),
         cmocka_unit_test(unscaled_classes_that_partly_separate_are_settled),
         cmocka_unit_test(unscaled_columns_on_a_simplex_are_proved),

@@ -17,7 +17,7 @@ static bool suits(const char *method, recipe r, const descent_problem *p) {
     return is_among(method, " newton gradient nesterov ") ? smooth
            : is_among(method, " coordinate svrg saga ")   ? smooth && rows
            : is_among(method, " lbfgs ")                  ? smooth && plain
-           : is_among(method, " sag ")                    ? smooth && plain && rows
+           : is_among(method, " sag sampled_newton ")     ? smooth && plain && rows
            : is_among(method, " direct ")                 ? has_loss(p, "squared") && plain
            : is_among(method, " interior_point ")         ? piecewise && r.set < DESCENT_SIMPLEX
            : is_among(method, " dual_coordinate ")        ? piecewise && plain && r.penalty == L2

@@ -114,6 +114,24 @@ static bool is_acceptable(proximal_newton *p, const iterate *at, double expected
     return true;
 }
 
+/* Far up an exponential, Newton's step gains only a constant factor. It is then taken again and
+ * again, twice as long each time, for as long as that pays. */
+static void press_on(proximal_newton *p, const double *direction, iterate *at) {
+    objective *f = p->f;
+    while (at->value < p->trial.value / 2 && f->run->passes < f->run->pass_limit &&
+           !runtime_interrupted(f->run)) {
+        vector_step(f->size, at->x, at->step, direction, p->trial.x);
+        penalty_prox(&f->g, 0, NULL, p->trial.x);
+        iterate_evaluate(f, &p->trial);
+        if (!(p->trial.value < at->value / 2 &&
+              isfinite(objective_promise(f, p->trial.x, p->trial.gradient)))) {
+            return;
+        }
+        p->trial.step = 2 * at->step;
+        iterate_swap(at, &p->trial);
+    }
+}
+
 static step_outcome search_line(proximal_newton *p, iterate *at) {
     objective *f = p->f;
     double *direction = p->scratch;
@@ -133,6 +151,10 @@ static step_outcome search_line(proximal_newton *p, iterate *at) {
         if (is_acceptable(p, at, share * slope)) {
             p->trial.step = share;
             iterate_swap(at, &p->trial);
+            if (share == 1 && at->value > f->reference && !(f->traits & TRAIT_LIPSCHITZ) &&
+                (f->traits & TRAIT_LINEAR_MODEL)) {
+                press_on(p, direction, at);
+            }
             return STEP_TAKEN;
         }
         if (!(-slope * share > LEVEL * fabs(at->value))) {

@@ -34,6 +34,7 @@ typedef struct {
     double value;
     double rounding;   /* of value */
     double slope_norm; /* sqrt(sum w u^2) at the start */
+    double negligible; /* a saturated prediction whose slope is below this gets a multiplier of 0 */
     row_weighing weighing;
     const double *moves; /* of the intercepts alone, in place of a step; or NULL */
 } row_proof;
@@ -87,28 +88,49 @@ static void evaluate(row_proof *p, double tolerance) {
     p->base.noise = RANK_TOLERANCE * p->slope_norm;
 }
 
-static double map_dual(const void *context, size_t first, size_t count, double *z, double *u) {
+/* Writes the change that takes the negligible multipliers to 0. A class's chance goes to the true
+ * one. */
+static void drop_negligible(const row_proof *p, const model_rows *rows, double *change) {
+    const size_t outputs = p->m->D.outputs;
+    double margins[MAX_BLOCK_NUMBERS];
+    p->m->loss.type->margins(&rows->block, margins);
+    vector_zero(rows->block.count * outputs, change);
+    for (size_t n = 0; n < rows->block.count * outputs; n++) {
+        if (margins[n] > SATURATED_MARGIN && fabs(rows->slope[n]) < p->negligible) {
+            const size_t i = n / outputs;
+            change[n] = -rows->slope[n];
+            if (outputs > 1) {
+                change[i * outputs + (size_t)rows->block.target[i]] += rows->slope[n];
+            }
+        }
+    }
+}
+
+static double map_start(const void *context, size_t first, size_t count, double *z, double *u) {
     (void)z;
     const row_proof *p = context;
     const model *m = p->m;
     model_rows rows;
-    model_rows_at(m, m->at.z + first, first, count, &rows);
-    double *change = m->change + first;
-    for (size_t i = 0; i < count; i++) {
+    model_rows_at(m, m->at.z + first * m->D.outputs, first, count, &rows);
+    double *change = m->change + first * m->D.outputs;
+    for (size_t i = 0; p->dual && i < count; i++) {
         change[i] = rows.weight[i] > 0 ? p->dual[first + i] - rows.slope[i] : 0;
     }
+    if (!p->dual) {
+        drop_negligible(p, &rows, change);
+    }
     const double gap = m->loss.type->dual_gap(&rows.block, change);
-    vector_step(count, rows.slope, 1, change, u);
+    vector_step(count * m->D.outputs, rows.slope, 1, change, u);
     return gap;
 }
 
 /* Returns the rows' gap. */
 static double reset_multipliers(row_proof *p) {
     model *m = p->m;
-    if (p->dual) {
+    if (p->dual || p->negligible > 0) {
         return design_sweep(
             &m->D,
-            &(sweep){.map = map_dual, .context = p, .out = p->base.v, .accurate = p->accurate});
+            &(sweep){.map = map_start, .context = p, .out = p->base.v, .accurate = p->accurate});
     }
     vector_zero(m->D.A.rows * m->D.outputs, m->change);
     vector_copy(m->D.size, m->at.gradient, p->base.v);
@@ -303,6 +325,40 @@ static double gap_by_hessian(row_proof *p) {
     return proof_by_newton_step(&p->base);
 }
 
+/* A saturated prediction's multiplier is so near the edge of its domain that the least correction
+ * pushes it out. Those whose loss is too small to matter are put on the edge, and held there. */
+static double gap_without_saturated(row_proof *p) {
+    enum { TRIES = 3 };
+    model *m = p->m;
+    const size_t predictions = m->D.A.rows * m->D.outputs;
+    double gap = INFINITY;
+    size_t last_count = 0;
+    p->negligible = p->base.target / 2;
+    for (int k = 0; k < TRIES && !(gap <= p->base.target) && m->base.run->work < p->base.work_limit;
+         k++) {
+        reset_multipliers(p);
+        hessian_take(&m->base, p->base.x, 0);
+        size_t count = 0;
+        for (size_t n = 0; n < predictions; n++) {
+            const bool dropped = m->change[n] != 0 && (m->D.outputs == 1 || m->change[n] < 0);
+            m->H.row_curvatures[n] = dropped ? 0 : m->H.row_curvatures[n];
+            count += dropped;
+        }
+        hessian_reweigh(m);
+        if (count == 0) {
+            break;
+        }
+        if (count != last_count) {
+            proof_choose_free(&p->base);
+            gap = fmin(gap, proof_by_newton_step(&p->base));
+        }
+        last_count = count;
+        p->negligible /= 100;
+    }
+    p->negligible = 0;
+    return gap;
+}
+
 /* ---- Whether the infimum is attained ---- */
 
 /* A small gap does not show that it is. Multipliers that stay well inside their domain do, so it is
@@ -353,6 +409,10 @@ certificate model_certify(objective *f, const double *x, certificate_request req
         (f->g.l1 || set_is_coupled(f->g.set))) {
         p.base.presses_l1 = true;
         gap = fmin(gap, gap_by_hessian(&p));
+    }
+    if (!(gap < INFINITY) && m->loss.type->margins && request.budget > 2 * f->certify_work) {
+        p.weighing = BY_HESSIAN;
+        gap = gap_without_saturated(&p);
     }
     /* No loss is negative, so 0 is always a lower bound. The factor covers the gap's own sums. */
     certificate found = {.objective = p.value,

@@ -36,6 +36,7 @@ typedef struct {
     double *column_scale;   /* the objective's scale, for each column of the design */
     double typical_curvature;
     double *best_constants; /* the intercepts that are best when the coefficients are 0 */
+    double start_value;     /* the objective with them, or a little less */
     size_t unheld; /* coefficients that no penalty, and no bound on some side, keeps finite */
     model_state at;
     model_hessian H;

@@ -6,6 +6,10 @@ enum { MAX_TRIALS = 200 };
 /* The reference may be this much too low, and is never too high. */
 static const double SLACK = 1e-3;
 
+/* A loss of counts is exponential in a poor start, whose size then says nothing of the rounding
+ * near the minimum. Its reference is at most this many times the counts. */
+static const double MOST_PER_COUNT = 1e3;
+
 typedef struct {
     double value;
     double slope;
@@ -96,16 +100,18 @@ static double minimise_class_constants(model *m) {
     return entropy * m->D.total_weight;
 }
 
+static double total_count(const model *m) {
+    double total = 0;
+    for (size_t i = 0; i < m->D.A.rows; i++) {
+        total += weight_of(m->base.weights, i) * m->b[i];
+    }
+    return total;
+}
+
 /* For a loss with no bound on its curvature. */
 static double guess_curvature(const model *m) {
-    double mean = 0;
-    if (m->loss.type->counts) {
-        for (size_t i = 0; i < m->D.A.rows; i++) {
-            mean += weight_of(m->base.weights, i) * m->b[i] / m->D.total_weight;
-        }
-    } else {
-        mean = m->D.total_weight / m->base.reference;
-    }
+    const double mean = m->loss.type->counts ? total_count(m) / m->D.total_weight
+                                             : m->D.total_weight / m->base.reference;
     return mean > 1e-100 && mean < 1e100 ? mean : 1;
 }
 
@@ -137,6 +143,11 @@ void model_find_reference(model *m, const double *offset) {
     } else {
         m->base.reference += m->D.intercept ? minimise_constant(m, first_guess(m, offset))
                                             : try_constant(m, 0).value;
+    }
+    m->start_value = m->base.reference;
+    if (m->loss.type->counts) {
+        m->base.reference =
+            fmin(m->start_value, MOST_PER_COUNT * (total_count(m) + m->D.total_weight));
     }
     m->typical_curvature =
         m->loss.curvature_bound < INFINITY ? m->loss.curvature_bound : guess_curvature(m);
