@@ -102,6 +102,25 @@ static bool check_count(const field *f, size_t count, bool two, const char *list
                DESCENT_MAX_CLASSES);
 }
 
+/* The usual case, without a search for each row. False unless the labels are two numbers. */
+static bool number_two(const number_list *labels, label_set *set, double *numbers) {
+    double low = INFINITY;
+    double high = -INFINITY;
+    for (size_t i = 0; i < labels->length; i++) {
+        low = labels->values[i] < low ? labels->values[i] : low;
+        high = labels->values[i] > high ? labels->values[i] : high;
+    }
+    size_t known = 0;
+    for (size_t i = 0; i < labels->length; i++) {
+        numbers[i] = 2 * (labels->values[i] == high) - 1;
+        known += (size_t)(labels->values[i] == high) + (size_t)(labels->values[i] == low);
+    }
+    set->sorted[0] = label_of(low, NULL);
+    set->sorted[1] = label_of(high, NULL);
+    set->count = low < high && known == labels->length ? 2 : 0;
+    return set->count == 2;
+}
+
 bool read_classes(const field *f, const number_list *labels, descent_targets targets,
                   job_spec *job) {
     const bool two = targets == DESCENT_TWO_CLASSES;
@@ -110,12 +129,13 @@ bool read_classes(const field *f, const number_list *labels, descent_targets tar
     if (!numbers || !set) {
         return refuse_for_memory(f->error);
     }
-    if (!collect_labels(f, labels, two ? 2 : DESCENT_MAX_CLASSES, set) ||
+    const bool numbered = two && number_two(labels, set, numbers);
+    if (!(numbered || collect_labels(f, labels, two ? 2 : DESCENT_MAX_CLASSES, set)) ||
         !list_labels(f, set->sorted, set->count, job) ||
         !check_count(f, set->count, two, job->classes.data)) {
         return false;
     }
-    for (size_t i = 0, extras = 0; i < labels->length; i++) {
+    for (size_t i = 0, extras = 0; !numbered && i < labels->length; i++) {
         json_t *extra = isnan(labels->values[i]) ? json_array_get(labels->extras, extras++) : NULL;
         const double place = (double)find_label(set, label_of(labels->values[i], extra));
         numbers[i] = two ? 2 * place - 1 : place;

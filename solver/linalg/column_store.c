@@ -13,11 +13,11 @@ bool column_store_init(column_store *store, const design *D, row_weights weights
     *store = (column_store){
         .D = D,
         .weights = weights,
-        .columns = arena_take(memory, D->A.columns, sizeof(size_t)),
+        .columns = arena_reserve(memory, D->A.columns, sizeof(size_t)),
         .held = arena_take(memory, D->A.columns, 1),
         .starts = arena_take(memory, D->A.columns + 1, sizeof(size_t)),
-        .values = arena_vector(memory, entries),
-        .rows = matrix_is_sparse(&D->A) ? arena_take(memory, entries, sizeof(int32_t)) : NULL};
+        .values = arena_reserve(memory, entries, sizeof(double)),
+        .rows = matrix_is_sparse(&D->A) ? arena_reserve(memory, entries, sizeof(int32_t)) : NULL};
     return !memory->failed;
 }
 
@@ -112,8 +112,8 @@ static bool add_sparse(addition *job) {
     const design *D = job->store->D;
     arena scratch = {0};
     job->group_count = smaller(D->chunk_count, MAX_GROUPS);
-    job->slots = arena_take(&scratch, D->A.columns, sizeof *job->slots);
-    job->hits = arena_take(&scratch, matrix_entries(&D->A), sizeof *job->hits);
+    job->slots = arena_reserve(&scratch, D->A.columns, sizeof *job->slots);
+    job->hits = arena_reserve(&scratch, matrix_entries(&D->A), sizeof *job->hits);
     job->row_hits = arena_take(&scratch, D->A.rows, sizeof *job->row_hits);
     job->cursors = arena_take(&scratch, job->group_count * job->count, sizeof *job->cursors);
     const bool ready = !scratch.failed;

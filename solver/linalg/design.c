@@ -67,9 +67,9 @@ bool design_init(design *D, const descent_matrix *A, bool intercept, size_t outp
     const double by_entry = (matrix_is_sparse(A) ? 1.3 : 0.25) * (0.6 + 0.4 * (double)outputs);
     D->pass_work = by_entry * (double)matrix_entries(A) + 4 * (double)(A->rows * outputs) +
                    (double)(D->chunk_count + 4) * (double)D->size + 200;
-    D->partials = arena_matrix(&run->memory, D->chunk_count, D->partial_stride);
+    D->partials = arena_room(&run->memory, D->chunk_count * D->partial_stride);
     D->panel = arena_vector(&run->memory, outputs == 1 ? 0 : D->partial_stride);
-    D->exact = arena_take(&run->memory, D->size, sizeof *D->exact);
+    D->exact = arena_reserve(&run->memory, D->size, sizeof *D->exact);
     return !run->memory.failed;
 }
 

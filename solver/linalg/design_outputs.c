@@ -1,5 +1,6 @@
-/* Sweeps with several outputs. Dense blocks go to dgemm as they stand. Other rows meet a panel in
- * which each column's outputs lie side by side, so that an entry is one run of vector operations.
+/* Sweeps with several outputs. Rows meet a panel in which each column's outputs lie side by side,
+ * so that an entry is one run of vector operations. Dense blocks without a shift go to the kernel
+ * whole.
  */
 #include "solver/linalg/design.h"
 #include "solver/support/cores.h"
@@ -7,7 +8,7 @@
 typedef struct {
     const design *D;
     const sweep *request;
-    bool by_blas;
+    bool whole;
     size_t padded;
     const double *constants; /* by output */
     double *values;          /* by chunk */
@@ -53,38 +54,44 @@ static void accumulate_row(const sweep_plan *plan, size_t i, const double *u, do
     }
 }
 
-static void predict_block(const sweep_plan *plan, size_t first, size_t count, double *z) {
+/* `wide` is scratch, for rows padded to whole vectors. */
+static void predict_block(const sweep_plan *plan, size_t first, size_t count, double *wide,
+                          double *z) {
     const design *D = plan->D;
+    const bool whole = plan->request->x && plan->whole;
+    if (whole) {
+        vector_zero(count * plan->padded, wide);
+        D->kernels->multiply_thin(
+            &(thin_product){count, plan->padded, D->A.columns, matrix_row_at(&D->A, first).values,
+                            matrix_stride(&D->A), 1, D->panel, plan->padded, wide, plan->padded});
+    }
     for (size_t i = 0; i < count; i++) {
-        vector_copy(D->outputs, plan->constants, z + i * D->outputs);
-        if (plan->request->x && !plan->by_blas) {
+        for (size_t k = 0; k < D->outputs; k++) {
+            z[i * D->outputs + k] = plan->constants[k] + (whole ? wide[i * plan->padded + k] : 0);
+        }
+        if (plan->request->x && !whole) {
             predict_row(plan, first + i, z + i * D->outputs);
         }
-    }
-    if (plan->request->x && plan->by_blas) {
-        cblas_dgemm(CblasRowMajor, CblasNoTrans, CblasNoTrans, (int)count, (int)D->outputs,
-                    (int)D->A.columns, 1, matrix_row_at(&D->A, first).values,
-                    (int)matrix_stride(&D->A), D->panel, (int)plan->padded, 1, z, (int)D->outputs);
     }
 }
 
 /* The multipliers' own sums go after the columns'. */
 static void accumulate_block(const sweep_plan *plan, size_t first, size_t count, const double *u,
-                             double *sum) {
+                             double *wide, double *sum) {
     const design *D = plan->D;
     double *restrict totals = sum + D->A.columns * plan->padded;
     for (size_t i = 0; i < count; i++) {
         for (size_t k = 0; k < D->outputs; k++) {
-            totals[k] += u[i * D->outputs + k];
+            totals[k] += wide[i * plan->padded + k] = u[i * D->outputs + k];
         }
-        if (!plan->by_blas) {
+        if (!plan->whole) {
             accumulate_row(plan, first + i, u + i * D->outputs, sum);
         }
     }
-    if (plan->by_blas) {
-        cblas_dgemm(CblasRowMajor, CblasTrans, CblasNoTrans, (int)D->A.columns, (int)D->outputs,
-                    (int)count, 1, matrix_row_at(&D->A, first).values, (int)matrix_stride(&D->A), u,
-                    (int)D->outputs, 1, sum, (int)plan->padded);
+    if (plan->whole) {
+        D->kernels->multiply_thin(
+            &(thin_product){D->A.columns, plan->padded, count, matrix_row_at(&D->A, first).values,
+                            1, matrix_stride(&D->A), wide, plan->padded, sum, plan->padded});
     }
 }
 
@@ -93,16 +100,17 @@ static void sweep_chunk(const void *context, size_t chunk) {
     const design *D = plan->D;
     _Alignas(64) double z[MAX_BLOCK_NUMBERS];
     _Alignas(64) double u[MAX_BLOCK_NUMBERS];
+    _Alignas(64) double wide[MAX_BLOCK_NUMBERS + RUN * MAX_BLOCK_ROWS] = {0};
     double *sum = D->partials + chunk * D->partial_stride;
     vector_zero(plan->request->out ? D->partial_stride : 0, sum);
     exact_sum value = {0};
     const size_t end = D->chunk_starts[chunk + 1];
     for (size_t first = D->chunk_starts[chunk]; first < end; first += D->block_rows) {
         const size_t count = smaller(D->block_rows, end - first);
-        predict_block(plan, first, count, z);
+        predict_block(plan, first, count, wide, z);
         exact_add(&value, plan->request->map(plan->request->context, first, count, z, u));
         if (plan->request->out) {
-            accumulate_block(plan, first, count, u, sum);
+            accumulate_block(plan, first, count, u, wide, sum);
         }
     }
     plan->values[chunk] = exact_total(value);
@@ -133,8 +141,8 @@ double design_sweep_outputs(design *D, const sweep *request) {
             D->panel[j * padded + k] = request->x[k * D->A.columns + j];
         }
     }
-    const bool by_blas = !matrix_is_sparse(&D->A) && !D->shift;
-    const sweep_plan plan = {D, request, by_blas, padded, constants, values};
+    const bool whole = !matrix_is_sparse(&D->A) && !D->shift;
+    const sweep_plan plan = {D, request, whole, padded, constants, values};
     cores_run(D->run->cores, D->chunk_count, sweep_chunk, &plan);
     exact_sum total = {0};
     for (size_t chunk = 0; chunk < D->chunk_count; chunk++) {

@@ -320,7 +320,7 @@ static bool reduce(reduction *plan, double *square, arena *scratch) {
                        (D->A.rows / (plan->rows_folded + 1) + 1);
     for (size_t group = 0; group < plan->group_count; group++) {
         plan->squares[group] = group == 0 ? square : arena_matrix(scratch, width, width);
-        plan->panels[group] = arena_vector(scratch, panel_numbers_for(width));
+        plan->panels[group] = arena_room(scratch, panel_numbers_for(width));
     }
     find_places(plan, scratch);
     if (scratch->failed) {

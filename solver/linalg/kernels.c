@@ -4,6 +4,8 @@
 #include <cblas.h>
 #include <math.h>
 
+#include "solver/linalg/rows.h"
+
 /* Inlined with and without a shift, so that the usual case pays nothing for it. */
 static inline __attribute__((always_inline)) double entry(matrix_row row, size_t k, size_t column,
                                                           const double *shift) {
@@ -49,10 +51,24 @@ static void dense_products(const block_products *block) {
 }
 
 void sparse_products(const block_products *block) {
+    enum { LOOKAHEAD = 256 };
     if (block->shift) {
         products(block, block->shift, true);
-    } else {
-        products(block, NULL, true);
+        return;
+    }
+    const descent_matrix *A = block->A;
+    const size_t entries = matrix_entries(A);
+    for (size_t i = 0; i < block->behind_count; i++) {
+        if (block->u[i] != 0) {
+            sparse_add(sparse_row_at(A, block->behind + i), block->u[i], block->sum);
+        }
+    }
+    for (size_t i = 0; i < block->ahead_count; i++) {
+        const matrix_row row = sparse_row_at(A, block->ahead + i);
+        const size_t ahead =
+            matrix_entries_before(A, block->ahead + i) + LOOKAHEAD < entries ? LOOKAHEAD : 0;
+        block->z[i] = sparse_dot(row, block->x,
+                                 (matrix_row){row.count, row.values + ahead, row.indices + ahead});
     }
 }
 
@@ -65,6 +81,18 @@ static void dense_moments(const block_moments *block) {
             block->first[j] += weight * d;
             block->second[j] += weight * d * d;
             block->largest[j] = fabs(d) > block->largest[j] ? fabs(d) : block->largest[j];
+        }
+    }
+}
+
+static void multiply_thin(const thin_product *p) {
+    for (size_t i = 0; i < p->rows; i++) {
+        double *restrict out = p->C + i * p->C_stride;
+        for (size_t k = 0; k < p->depth; k++) {
+            const double entry = p->A[i * p->A_row_step + k * p->A_column_step];
+            for (size_t j = 0; j < p->columns; j++) {
+                out[j] += entry * p->B[k * p->B_stride + j];
+            }
         }
     }
 }

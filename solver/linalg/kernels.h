@@ -37,6 +37,20 @@ typedef struct {
     double *largest;
 } block_moments;
 
+/* C += A B, where B and C have few columns and lie by rows. A may lie either way. */
+typedef struct {
+    size_t rows;
+    size_t columns;
+    size_t depth;
+    const double *A;
+    size_t A_row_step;
+    size_t A_column_step;
+    const double *B;
+    size_t B_stride;
+    double *C;
+    size_t C_stride;
+} thin_product;
+
 /* The loss whose slope is stiffness * z, held between two limits. It is piecewise linear when the
  * stiffness is infinite. Each limit is given for targets up to 0, and then for those above. */
 typedef struct {
@@ -62,6 +76,7 @@ typedef struct {
     const char *name;
     void (*dense_products)(const block_products *block);
     void (*dense_moments)(const block_moments *block);
+    void (*multiply_thin)(const thin_product *product);
     double (*squared)(const loss_block *block); /* z is the residual */
     double (*logistic)(const loss_block *block);
     double (*clipped)(const loss_block *block);
@@ -75,8 +90,8 @@ typedef struct {
 /* Each file of kernels gives them the same names. */
 #define KERNEL_SET(name)                                                                           \
     {                                                                                              \
-        name, dense_products, dense_moments, squared, logistic, clipped, poisson, exponentials,    \
-            dot, weighted_dot, add                                                                 \
+        name, dense_products, dense_moments, multiply_thin, squared, logistic, clipped, poisson,   \
+            exponentials, dot, weighted_dot, add                                                   \
     }
 
 /* Up to this magnitude, exp(t) - 1 - t comes from its series, to the power given. */

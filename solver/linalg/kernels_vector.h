@@ -193,6 +193,66 @@ static void dense_moments(const block_moments *given) {
     }
 }
 
+/* A tile of C stays in registers: up to GROUP rows of up to TILE_VECTORS, the last of which has
+ * `last` lanes. */
+enum { TILE_VECTORS = 3 };
+
+INLINE void multiply_tile(const thin_product *p, size_t i, size_t rows, size_t j, size_t vectors,
+                          size_t last) {
+    lanes sums[GROUP][TILE_VECTORS];
+    UNROLLED for (size_t r = 0; r < rows; r++) {
+        UNROLLED for (size_t v = 0; v < vectors; v++) {
+            sums[r][v] = splat(0);
+        }
+    }
+    const double *a = p->A + i * p->A_row_step;
+    for (size_t k = 0; k < p->depth; k++) {
+        lanes b[TILE_VECTORS];
+        UNROLLED for (size_t v = 0; v < vectors; v++) {
+            b[v] = load(p->B + k * p->B_stride + j + v * WIDTH, v + 1 < vectors ? WIDTH : last);
+        }
+        UNROLLED for (size_t r = 0; r < rows; r++) {
+            const lanes entry = splat(a[r * p->A_row_step + k * p->A_column_step]);
+            UNROLLED for (size_t v = 0; v < vectors; v++) {
+                sums[r][v] = multiply_add(entry, b[v], sums[r][v]);
+            }
+        }
+    }
+    UNROLLED for (size_t r = 0; r < rows; r++) {
+        UNROLLED for (size_t v = 0; v < vectors; v++) {
+            double *to = p->C + (i + r) * p->C_stride + j + v * WIDTH;
+            const size_t count = v + 1 < vectors ? WIDTH : last;
+            store(to, count, load(to, count) + sums[r][v]);
+        }
+    }
+}
+
+INLINE void multiply_tile_rows(const thin_product *p, size_t i, size_t rows) {
+    for (size_t j = 0; j < p->columns; j += (size_t)TILE_VECTORS * WIDTH) {
+        const size_t left = p->columns - j;
+        if (left >= (size_t)TILE_VECTORS * WIDTH) {
+            multiply_tile(p, i, rows, j, TILE_VECTORS, WIDTH);
+        } else if (left == 2 * (size_t)WIDTH) {
+            multiply_tile(p, i, rows, j, 2, WIDTH);
+        } else {
+            for (size_t done = 0; done < left; done += WIDTH) {
+                multiply_tile(p, i, rows, j + done, 1, left - done < WIDTH ? left - done : WIDTH);
+            }
+        }
+    }
+}
+
+static void multiply_thin(const thin_product *given) {
+    const thin_product p = *given;
+    size_t i = 0;
+    for (; i + GROUP <= p.rows; i += GROUP) {
+        multiply_tile_rows(&p, i, GROUP);
+    }
+    for (; i < p.rows; i++) {
+        multiply_tile_rows(&p, i, 1);
+    }
+}
+
 /* Lanes past the end of the block have zero weight, and so add nothing. */
 INLINE double sum_losses(const loss_block *block,
                          lanes (*loss)(const loss_block *block, size_t i, size_t count)) {

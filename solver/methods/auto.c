@@ -1,5 +1,6 @@
 /* The fastest way to a proof, chosen from the problem's traits and costs. */
 #include "solver/methods/method.h"
+#include "solver/problems/model/sketch.h"
 
 /* Conjugate gradients seldom finish a quadratic in fewer passes than this. */
 static const double ITERATIVE_PASSES = 100;
@@ -13,6 +14,19 @@ static const double TALL_PASSES_WITHOUT_L1 = 60;
 /* Up to this cost, interior point is done before dual coordinate descent would be under way. */
 static const double SMALL_FACTOR_WORK = 3e4;
 
+/* Below this cost of an exact factor, nothing is gained by trying a cheaper method first. */
+static const double CHEAP_FACTOR_WORK = 2e6;
+
+/* A sampled Hessian pays up to this many passes, if it is also well below the exact one's cost. */
+static const double SKETCH_PASSES = 12;
+
+/* Dual coordinate descent gains a digit or so a sweep while a row's own multiplier moves its slope
+ * by less than this share. */
+static const double WEAK_COUPLING = 2;
+
+/* Either has failed if it is not done in so many iterations. */
+enum { SKETCH_PATIENCE = 30, DUAL_PATIENCE = 5 };
+
 /* Newton's method needs more than this only where the loss is nearly piecewise linear, or where the
  * function is not smooth after all. */
 enum { NEWTON_PATIENCE = 60, FORMULA_PATIENCE = 500, FORMULA_NEWTON_SIZE = 2000 };
@@ -21,12 +35,14 @@ static bool suits(const method *candidate, const objective *f) {
     return (candidate->needs & ~f->traits) == 0;
 }
 
-static void add_stage(method_plan *plan, const method *next) {
+/* With 0 for any number of iterations. */
+static void add_stage(method_plan *plan, const method *next, int64_t iterations) {
     size_t count = 0;
     while (plan->methods[count]) {
         count++;
     }
     plan->methods[count] = next;
+    plan->iterations[count] = iterations;
 }
 
 static double factor_passes(const objective *f) {
@@ -49,16 +65,38 @@ const method *method_for_smooth_model(const objective *f) {
                : &newton_method;
 }
 
+/* Adds a method that is quicker than Newton's if all goes well. */
+static void add_shortcut(method_plan *plan, const objective *f) {
+    const model *m = (const model *)f;
+    if (!(f->traits & TRAIT_LINEAR_MODEL) ||
+        objective_factor_work(f, f->size) < CHEAP_FACTOR_WORK) {
+        return;
+    }
+    if (suits(&sampled_newton_method, f) &&
+        sketch_passes(m) <= fmin(SKETCH_PASSES, factor_passes(f) / 2)) {
+        add_stage(plan, &sampled_newton_method, SKETCH_PATIENCE);
+    } else if (suits(&dual_coordinate_method, f) && !f->proof_needs_hessian &&
+               matrix_is_sparse(&m->D.A) &&
+               m->loss.curvature_bound * model_coupling(m) <= WEAK_COUPLING * (double)f->rows) {
+        add_stage(plan, &dual_coordinate_method, DUAL_PATIENCE);
+    }
+}
+
 static method_plan plan_smooth(const objective *f, bool interior) {
-    method_plan plan = {.methods = {method_for_smooth_model(f)}};
-    if (interior && !(f->traits & TRAIT_QUADRATIC)) {
-        plan.iterations[0] = NEWTON_PATIENCE;
-        add_stage(&plan, &interior_point_method);
-        add_stage(&plan, plan.methods[0]);
-    } else if (plan.methods[0] == &coordinate_method) {
-        add_stage(&plan, &newton_method);
+    const method *main = method_for_smooth_model(f);
+    const bool then_interior = interior && !(f->traits & TRAIT_QUADRATIC);
+    method_plan plan = {0};
+    if (main == &newton_method) {
+        add_shortcut(&plan, f);
+    }
+    add_stage(&plan, main, then_interior ? NEWTON_PATIENCE : 0);
+    if (then_interior) {
+        add_stage(&plan, &interior_point_method, 0);
+        add_stage(&plan, main, 0);
+    } else if (main == &coordinate_method) {
+        add_stage(&plan, &newton_method, 0);
     } else if (!penalty_is_absent(&f->g) && suits(&coordinate_method, f)) {
-        add_stage(&plan, &coordinate_method);
+        add_stage(&plan, &coordinate_method, 0);
     }
     return plan;
 }
@@ -67,12 +105,12 @@ static method_plan plan_kinked(const objective *f, bool interior) {
     method_plan plan = {0};
     if (suits(&dual_coordinate_method, f) &&
         objective_factor_work(f, f->size) > SMALL_FACTOR_WORK) {
-        add_stage(&plan, &dual_coordinate_method);
+        add_stage(&plan, &dual_coordinate_method, 0);
     }
     if (interior) {
-        add_stage(&plan, &interior_point_method);
+        add_stage(&plan, &interior_point_method, 0);
     }
-    add_stage(&plan, &multipliers_method);
+    add_stage(&plan, &multipliers_method, 0);
     return plan;
 }
 
@@ -102,7 +140,8 @@ static method_footprint footprint(const descent_algorithm *algorithm, unsigned t
         traits & TRAIT_CONVEX ? NULL : &lbfgs_method,
         (traits & TRAIT_LINEAR_MODEL) && !plain ? &coordinate_method : NULL,
         clipped ? &interior_point_method : NULL,
-        traits & TRAIT_KINKED_LOSS ? &dual_coordinate_method : NULL,
+        (dual_coordinate_method.needs & ~traits) == 0 ? &dual_coordinate_method : NULL,
+        (sampled_newton_method.needs & ~traits) == 0 ? &sampled_newton_method : NULL,
         traits & TRAIT_KINKED_LOSS ? &multipliers_method : NULL,
     };
     method_footprint total = {0};

@@ -130,6 +130,10 @@ const method *method_for_smooth_model(const objective *f);
 /* How many iterations of a method with `advance` read as many rows as there are. */
 double iterations_per_pass(const objective *f, const descent_algorithm *algorithm);
 
+static inline uint64_t method_seed(const method_input *in) {
+    return (uint64_t)option_number(in->algorithm, common_setting(SETTING_SEED));
+}
+
 static inline iterate iterate_create(objective *f) {
     return (iterate){.x = arena_vector(&f->run->memory, f->size),
                      .gradient = arena_vector(&f->run->memory, f->size),

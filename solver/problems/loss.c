@@ -87,6 +87,20 @@ static double clipped_dual_gap(const loss_block *block, double *change) {
     return total;
 }
 
+static dual_move clipped_dual_step(const clipped_shape *shape, dual_row row) {
+    const double low = row.weight * shape->low[row.target > 0];
+    const double high = row.weight * shape->high[row.target > 0];
+    const double give = shape->stiffness < INFINITY ? 1 / (row.weight * shape->stiffness) : 0;
+    const double slope = row.z - give * row.u;
+    const double pressure = row.u <= low ? -slope : row.u >= high ? slope : -fabs(slope);
+    if (!(pressure < 0)) {
+        return (dual_move){row.u, pressure, 0};
+    }
+    const double alone = held_between(slope / give, low - row.u, high - row.u);
+    return (dual_move){held_between(row.u + slope / (row.coupling + give), low, high), pressure,
+                       alone * (slope - give * alone / 2)};
+}
+
 /* ---- Logistic ---- */
 
 static double logistic_evaluate(const kernel_set *kernels, const loss_block *block) {
@@ -120,6 +134,39 @@ static double logistic_dual_gap(const loss_block *block, double *change) {
         total += block->weight[i] * move * (move / (least > variance ? least : variance));
     }
     return total;
+}
+
+/* With p the chance of error that u stands for, the new margin t solves
+ * t = margin + reach (1 / (1 + exp(t)) - p). Newton's method, inside a bracket, finds it. */
+static dual_move logistic_dual_step(const clipped_shape *shape, dual_row row) {
+    (void)shape;
+    enum { MAX_TRIALS = 100 };
+    const double p = -row.target * row.u / row.weight;
+    const double margin = row.target * row.z;
+    const double reach = row.coupling * row.weight;
+    double low = margin - reach * p;
+    double high = low + reach;
+    dual_move move = {0};
+    double t = margin;
+    double chance = p;
+    for (int trial = 0; trial < MAX_TRIALS; trial++) {
+        chance = 1 / (1 + exp(t));
+        const double variance = chance * (1 - chance);
+        if (trial == 0) {
+            move.pressure = -fabs(chance - p);
+            move.gap = row.weight * (chance - p) * (chance - p) / (variance + p * (1 - p) + 1e-300);
+        }
+        const double excess = t - margin - reach * (chance - p);
+        const double step = -excess / (1 + reach * variance);
+        if (fabs(step) < 0.2) {
+            chance -= variance * step;
+            break;
+        }
+        *(excess > 0 ? &high : &low) = t;
+        t = trial % 4 < 3 && t + step > low && t + step < high ? t + step : low / 2 + high / 2;
+    }
+    move.u = -row.target * row.weight * chance;
+    return move;
 }
 
 static void logistic_margins(const loss_block *block, double *out) {
@@ -253,7 +300,7 @@ static const descent_setting level = {"level",
 
 #define CLIPPED(its_shape, its_evaluate, its_predict)                                              \
     .shape = (its_shape), .origin = at_target, .evaluate = (its_evaluate), .slope = clipped_slope, \
-    .dual_gap = clipped_dual_gap, .predict = (its_predict)
+    .dual_gap = clipped_dual_gap, .dual_step = clipped_dual_step, .predict = (its_predict)
 
 static const loss_function losses[] = {
     {.about = {.name = "squared", .help = "r^2 / 2, for the residual r = b - z"},
@@ -282,6 +329,7 @@ static const loss_function losses[] = {
      .evaluate = logistic_evaluate,
      .slope = logistic_slope,
      .dual_gap = logistic_dual_gap,
+     .dual_step = logistic_dual_step,
      .margins = logistic_margins,
      .predict = predict_sign},
     {.about = {"hinge", "max(0, 1 - yz)", .targets = DESCENT_TWO_CLASSES},

@@ -5,6 +5,21 @@
 #include "solver/linalg/kernels.h"
 
 typedef struct {
+    double z;
+    double target;
+    double weight;
+    double u; /* times the weight */
+    double coupling;
+} dual_row;
+
+typedef struct {
+    double u;
+    double
+        pressure; /* of the old multiplier on a limit; negative by as much as it wanted to move */
+    double gap;   /* about the row's share, before the step */
+} dual_move;
+
+typedef struct {
     descent_loss about;
     bool quadratic;
     bool counts; /* no target is negative */
@@ -29,6 +44,10 @@ typedef struct {
      * sum w [loss(z) + conjugate(u) - u z]. If u leaves the conjugate's domain, either the change
      * is cut back or the bound is infinite. */
     double (*dual_gap)(const loss_block *block, double *change);
+
+    /* The row's best multiplier, given the others: it is now u, the prediction is z, and that falls
+     * by `coupling` for each unit that u rises. NULL if the loss has no such step. */
+    dual_move (*dual_step)(const clipped_shape *shape, dual_row row);
 
     /* Only for a loss that can fall toward 0 without getting there. Writes a margin for each z,
      * positively homogeneous in z, such that the loss falls for ever where the margins grow. */

@@ -9,11 +9,11 @@ static const double SQUARE_BYTES_PER_DATA_BYTE = 1.1;
 
 bool objective_prepare(objective *f) {
     arena *memory = &f->run->memory;
-    f->scratch = arena_matrix(memory, OBJECTIVE_SCRATCH_VECTORS, f->size);
+    f->scratch = arena_room(memory, OBJECTIVE_SCRATCH_VECTORS * f->size);
     f->system = (newton_system){.count = f->size,
                                 .members = arena_take(memory, f->size, sizeof(size_t)),
                                 .memory = arena_nested(memory),
-                                .scratch = arena_matrix(memory, SYSTEM_SCRATCH_VECTORS, f->size)};
+                                .scratch = arena_room(memory, SYSTEM_SCRATCH_VECTORS * f->size)};
     if (!f->scale && (f->scale = arena_vector(memory, f->size))) {
         for (size_t j = 0; j < f->size; j++) {
             f->scale[j] = 1;
@@ -154,6 +154,9 @@ double objective_promise_centred(objective *f, const double *x, const double *ce
     const double price = objective_price(f, x, centred);
     double total = 0;
     for (size_t j = 0; j < f->size; j++) {
+        if (penalty_holds_at_zero(&f->g, j, x[j], centred[j])) {
+            continue;
+        }
         const coordinate_terms terms = penalty_terms(&f->g, j, price);
         if (coordinate_slope(terms, x[j], centred[j]) != 0 && (f->scale[j] > 0 || x[j] != 0)) {
             const double scale = f->scale[j];

@@ -21,6 +21,7 @@ enum {
     TRAIT_SEPARABLE = 512, /* no set ties the coordinates */
     TRAIT_L2_THROUGHOUT = 1024,
     TRAIT_LIPSCHITZ = 2048, /* measure_curvature finds L */
+    TRAIT_DUAL_STEP = 4096, /* the loss has one */
     TRAIT_NO_PENALTY = TRAIT_NO_L1 | TRAIT_NO_CONSTRAINT,
 };
 

@@ -90,6 +90,12 @@ static inline coordinate_terms penalty_terms(const penalty *g, size_t j, double 
     return terms;
 }
 
+/* A quick test that settles most coordinates of a sparse answer: l1 alone holds this one at 0. */
+static inline bool penalty_holds_at_zero(const penalty *g, size_t j, double x, double gradient) {
+    return x == 0 && g->l1 && j < g->count && fabs(gradient) <= g->l1[j] &&
+           g->set != DESCENT_SIMPLEX;
+}
+
 /* The functions below add the terms to a smooth part with this gradient and curvature at x. */
 
 static inline double held_between(double value, double lower, double upper) {

@@ -10,11 +10,12 @@ struct arena_block {
     struct arena_block *next;
 };
 
-void *arena_take(arena *memory, size_t count, size_t size) {
+static void *take_block(arena *memory, size_t count, size_t size, bool zeroed) {
     const size_t overhead = sizeof(struct arena_block) + ALIGNMENT;
     const bool fits = size == 0 || count <= (PTRDIFF_MAX - overhead) / size;
-    /* calloc leaves the pages of a large block untouched, so an unused vector costs nothing. */
-    struct arena_block *block = fits ? calloc(1, count * size + overhead) : NULL;
+    struct arena_block *block = !fits    ? NULL
+                                : zeroed ? calloc(1, count * size + overhead)
+                                         : malloc(count * size + overhead);
     if (!block) {
         memory->failed = true;
         return NULL;
@@ -26,8 +27,20 @@ void *arena_take(arena *memory, size_t count, size_t size) {
     return start + (ALIGNMENT - (uintptr_t)start % ALIGNMENT) % ALIGNMENT;
 }
 
+void *arena_take(arena *memory, size_t count, size_t size) {
+    return take_block(memory, count, size, true);
+}
+
+void *arena_reserve(arena *memory, size_t count, size_t size) {
+    return take_block(memory, count, size, false);
+}
+
 double *arena_vector(arena *memory, size_t count) {
     return arena_take(memory, count, sizeof(double));
+}
+
+double *arena_room(arena *memory, size_t count) {
+    return arena_reserve(memory, count, sizeof(double));
 }
 
 double *arena_matrix(arena *memory, size_t rows, size_t columns) {
@@ -60,7 +73,7 @@ double *arena_grow_square(arena *memory, const double *square, size_t *stride, s
                           size_t kept) {
     const size_t larger_stride = (side + side / 4 + 16) / 16 * 16 + 8; /* never a power of two */
     arena larger = {.next = memory->next};
-    double *copy = arena_matrix(&larger, larger_stride, larger_stride);
+    double *copy = arena_reserve(&larger, larger_stride, larger_stride * sizeof *copy);
     if (!copy) {
         return NULL;
     }

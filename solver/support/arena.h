@@ -20,8 +20,13 @@ double *arena_vector(arena *memory, size_t count);
 double *arena_matrix(arena *memory, size_t rows, size_t columns);
 void arena_release(arena *memory);
 
+/* Like arena_take, but not zeroed, so that the part that is never used costs nothing. */
+void *arena_reserve(arena *memory, size_t count, size_t size);
+double *arena_room(arena *memory, size_t count);
+
 /* Replaces a square of this stride, the only thing in its arena, with a larger one, and keeps its
- * first `kept` rows and columns. If memory runs out, returns NULL and changes nothing. */
+ * first `kept` rows and columns; the rest is not set. If memory runs out, returns NULL and changes
+ * nothing. */
 double *arena_grow_square(arena *memory, const double *square, size_t *stride, size_t side,
                           size_t kept);
 

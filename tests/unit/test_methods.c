@@ -20,9 +20,10 @@ static bool suits(const char *method, recipe r, const descent_problem *p) {
            : is_among(method, " sag sampled_newton ")     ? smooth && plain && rows
            : is_among(method, " direct ")                 ? has_loss(p, "squared") && plain
            : is_among(method, " interior_point ")         ? piecewise && r.set < DESCENT_SIMPLEX
-           : is_among(method, " dual_coordinate ")        ? piecewise && plain && r.penalty == L2
-           : is_among(method, " multipliers ")            ? !smooth
-                                                          : true;
+           : is_among(method, " dual_coordinate ")
+               ? (piecewise || has_loss(p, "logistic")) && plain && r.penalty == L2
+           : is_among(method, " multipliers ") ? !smooth
+                                               : true;
 }
 
 enum { CASE_COUNT = RECIPE_COUNT + 4 * SET_COUNT };

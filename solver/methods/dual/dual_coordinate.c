@@ -1,4 +1,4 @@
-/* Coordinate ascent on the dual, for a clipped loss under l2. Each row has a multiplier u between
+/* Coordinate ascent on the dual, under l2. Each row has a multiplier u between
  * its loss's limits, and x = -A'u / l2. Rows that press against a limit are set aside (shrinking),
  * and every iteration ends with a look at all of them.
  *
@@ -10,11 +10,15 @@
 #include "solver/problems/model/model.h"
 #include "solver/support/random.h"
 
-enum { LOOKAHEAD = 4, MAX_SWEEPS = 1000 };
+enum { LOOKAHEAD = 2, FAR_LOOKAHEAD = 8, MAX_SWEEPS = 1000 };
 
 /* An iteration's sweeps may cost this many passes, or a share of all the work so far. */
-static const double ITERATION_PASSES = 4;
+static const double ITERATION_PASSES = 16;
 static const double ITERATION_SHARE = 0.2;
+
+/* After a sweep that leaves more than this of the gap, steps are longer by that factor. */
+static const double RELAXED_FALL = 0.15;
+static const double RELAXATION = 1.25;
 
 /* The intercept's curvature, as a share of the average row's. */
 static const double INTERCEPT_SHARE = 0.1;
@@ -23,49 +27,61 @@ static const double INTERCEPT_SHARE = 0.1;
 static const double INTERIOR_POINT_FACTORS = 15;
 static const double PATIENCE_PASSES = 300;
 
+/* Found at a row's first visit. */
+typedef struct {
+    double coupling;  /* the dual's curvature along its multiplier, from the penalty */
+    double alignment; /* with the columns' means, in the metric 1 / l2 */
+} row_facts;
+
 typedef struct {
     const method_input *in;
     model *m;
     random_stream stream;
     double *u;
-    double *curvatures; /* of the dual along each multiplier */
-    double *alignments; /* of each row with the columns' means, in the metric 1 / l2 */
+    row_facts *facts;
     size_t *active;
     size_t active_count;
-    double *inverse; /* of l2 */
-    bool uniform;    /* it is the same for every column */
-    double *v;       /* -A'u / l2, before centring */
-    double total;    /* of u */
-    double lean;     /* means . v */
+    double *inverse;      /* of l2 */
+    double *scaled_means; /* times that */
+    bool uniform;         /* it is the same for every column */
+    double *v;            /* -A'u / l2, before centring */
+    double total;         /* of u */
+    double lean;          /* means . v */
     double mean_square;
     double intercept; /* of the centred columns, when the total is 0 */
     double stiffness; /* of the intercept */
+    double softening; /* of the couplings, which makes steps longer */
     double work;
+
+    double swept_gap; /* of the rows in the last sweep, as each was met */
+
     double milestone[2]; /* the gap, and the work when it was reached */
 } state;
 
-static void measure_rows(state *s) {
+static void measure_row(state *s, size_t i, matrix_row row) {
     const design *D = &s->m->D;
-    double *scaled_means = s->v;
-    vector_copy(D->A.columns, D->mean, scaled_means);
-    vector_multiply(D->A.columns, s->inverse, scaled_means);
-    s->mean_square = vector_dot(D->A.columns, D->mean, scaled_means);
-    for (size_t i = 0; i < D->A.rows; i++) {
-        const matrix_row row = matrix_row_at(&D->A, i);
-        double square = s->uniform ? s->inverse[0] * row_square(D->kernels, row) : 0;
-        for (size_t k = 0; !s->uniform && k < row.count; k++) {
-            square += row.values[k] * row.values[k] * s->inverse[row_column(row, k)];
-        }
-        s->alignments[i] = D->intercept ? row_dot(D->kernels, row, scaled_means) : 0;
-        s->curvatures[i] = fmax(square - 2 * s->alignments[i] + s->mean_square, 1e-12 * square);
+    double square = s->uniform ? s->inverse[0] * row_square(D->kernels, row) : 0;
+    for (size_t k = 0; !s->uniform && k < row.count; k++) {
+        square += row.values[k] * row.values[k] * s->inverse[row_column(row, k)];
     }
-    vector_zero(D->A.columns, s->v);
-    const double average = vector_sum(D->A.rows, s->curvatures) / (double)D->A.rows;
-    s->stiffness = !D->intercept ? 0 : average > 0 ? INTERCEPT_SHARE * average : 1;
-    for (size_t i = 0; i < D->A.rows; i++) {
-        s->curvatures[i] = fmax(s->curvatures[i] + s->stiffness, 1e-300);
-        s->active[s->active_count] = i;
-        s->active_count += weight_of(s->m->base.weights, i) > 0;
+    const double alignment = D->intercept ? row_dot(D->kernels, row, s->scaled_means) : 0;
+    const double centred = fmax(square - 2 * alignment + s->mean_square, 1e-12 * square);
+    s->facts[i] = (row_facts){fmax(centred + s->stiffness, 1e-300), alignment};
+}
+
+static void measure_columns(state *s) {
+    const model *m = s->m;
+    const design *D = &m->D;
+    for (size_t j = 0; j < D->A.columns; j++) {
+        s->inverse[j] = m->l2[j] > 0 ? 1 / m->l2[j] : 0;
+        s->uniform &= m->l2[j] == m->l2[0];
+    }
+    if (D->intercept) {
+        vector_copy(D->A.columns, D->mean, s->scaled_means);
+        vector_multiply(D->A.columns, s->inverse, s->scaled_means);
+        s->mean_square = vector_dot(D->A.columns, D->mean, s->scaled_means);
+        const double average = model_coupling(m) / D->total_weight;
+        s->stiffness = average > 0 ? INTERCEPT_SHARE * average : 1;
     }
 }
 
@@ -78,44 +94,44 @@ static void *create(const method_input *in) {
     }
     *s = (state){.in = in,
                  .m = m,
-                 .stream = {(uint64_t)option_number(in->algorithm, common_setting(SETTING_SEED))},
+                 .stream = {method_seed(in)},
                  .u = arena_vector(memory, m->D.A.rows),
-                 .curvatures = arena_vector(memory, m->D.A.rows),
-                 .alignments = arena_vector(memory, m->D.A.rows),
+                 .facts = arena_take(memory, m->D.A.rows, sizeof(row_facts)),
+                 .scaled_means = arena_vector(memory, m->D.A.columns),
                  .active = arena_take(memory, m->D.A.rows, sizeof(size_t)),
                  .inverse = arena_vector(memory, m->D.A.columns),
                  .uniform = true,
+                 .softening = 1,
                  .v = arena_vector(memory, m->D.A.columns),
                  .intercept = m->D.intercept ? m->best_constants[0] : 0,
                  .milestone = {INFINITY, 0}};
     if (memory->failed) {
         return NULL;
     }
-    for (size_t j = 0; j < m->D.A.columns; j++) {
-        s->inverse[j] = m->l2[j] > 0 ? 1 / m->l2[j] : 0;
-        s->uniform &= m->l2[j] == m->l2[0];
+    measure_columns(s);
+    for (size_t i = 0; i < m->D.A.rows; i++) {
+        s->active[s->active_count] = i;
+        s->active_count += weight_of(m->base.weights, i) > 0;
     }
-    measure_rows(s);
     return s;
 }
 
-/* A multiplier's limits, and how much its loss gives. */
-typedef struct {
-    double low;
-    double high;
-    double give;
-} limits;
-
-static inline limits limits_of(const model *m, size_t i) {
-    const clipped_shape *shape = &m->loss.shape;
-    const double weight = weight_of(m->base.weights, i);
-    return (limits){weight * shape->low[m->b[i] > 0], weight * shape->high[m->b[i] > 0],
-                    m->loss.smooth ? 1 / (weight * shape->stiffness) : 0};
+static inline dual_move find_move(const state *s, size_t i, double z) {
+    const model *m = s->m;
+    const dual_row row = {z, m->b[i], weight_of(m->base.weights, i), s->u[i],
+                          s->facts[i].coupling * s->softening};
+    return m->loss.type->dual_step(&m->loss.shape, row);
 }
 
-/* How hard the multiplier presses against a limit; negative by as much as it wants to move. */
-static inline double pressure_of(limits own, double u, double slope) {
-    return u <= own.low ? -slope : u >= own.high ? slope : -fabs(slope);
+/* Starts fetching what is kept by row. */
+static inline __attribute__((always_inline)) void prefetch_row_numbers(const state *s, size_t i) {
+    const model *m = s->m;
+    __builtin_prefetch(s->u + i);
+    __builtin_prefetch(s->facts + i);
+    __builtin_prefetch(m->b + i);
+    if (m->D.A.row_starts) {
+        __builtin_prefetch(m->D.A.row_starts + i);
+    }
 }
 
 static void move_multiplier(state *s, size_t i, matrix_row row, double to) {
@@ -128,7 +144,7 @@ static void move_multiplier(state *s, size_t i, matrix_row row, double to) {
     }
     s->u[i] = to;
     s->total += change;
-    s->lean -= change * s->alignments[i];
+    s->lean -= change * s->facts[i].alignment;
 }
 
 /* Sets aside the rows that press harder than the threshold, and returns the worst violation. */
@@ -138,23 +154,26 @@ static double sweep_rows(state *s, double threshold) {
     double worst = 0;
     random_shuffle(&s->stream, count, s->active);
     s->active_count = 0;
+    s->swept_gap = 0;
     for (size_t a = 0; a < count; a++) {
         const size_t i = s->active[a];
-        row_prefetch(matrix_row_at(&m->D.A, s->active[smaller(a + LOOKAHEAD, count - 1)]));
+        prefetch_row_numbers(s, s->active[smaller(a + FAR_LOOKAHEAD, count - 1)]);
         const matrix_row row = matrix_row_at(&m->D.A, i);
-        const limits own = limits_of(m, i);
-        const double z = row_dot(m->D.kernels, row, s->v) - s->lean + s->intercept -
-                         m->baseline[i] +
-                         s->total * (s->alignments[i] - s->mean_square - s->stiffness);
-        const double slope = z - own.give * s->u[i];
-        const double pressure = pressure_of(own, s->u[i], slope);
+        const matrix_row next =
+            matrix_row_at(&m->D.A, s->active[smaller(a + LOOKAHEAD, count - 1)]);
+        double z = row_dot_before(m->D.kernels, row, s->v, next);
+        if (s->facts[i].coupling == 0) {
+            measure_row(s, i, row);
+        }
+        z += s->intercept - s->lean - (m->baseline ? m->baseline[i] : 0) +
+             s->total * (s->facts[i].alignment - s->mean_square - s->stiffness);
+        const dual_move move = find_move(s, i, z);
         s->active[s->active_count] = i;
-        s->active_count += !(pressure > threshold);
-        if (pressure < 0) {
-            worst = -pressure > worst ? -pressure : worst;
-            move_multiplier(
-                s, i, row,
-                held_between(s->u[i] + slope / (s->curvatures[i] + own.give), own.low, own.high));
+        s->active_count += !(move.pressure > threshold);
+        if (move.pressure < 0) {
+            worst = -move.pressure > worst ? -move.pressure : worst;
+            s->swept_gap += move.gap;
+            move_multiplier(s, i, row, move.u);
         }
     }
     s->intercept -= s->stiffness * s->total;
@@ -187,8 +206,7 @@ static double choose_active(state *s) {
         s->active_count = 0;
         for (size_t i = 0; i < m->D.A.rows; i++) {
             if (weight_of(m->base.weights, i) > 0) {
-                const limits own = limits_of(m, i);
-                const double pressure = pressure_of(own, s->u[i], m->at.z[i] - own.give * s->u[i]);
+                const double pressure = find_move(s, i, m->at.z[i]).pressure;
                 worst = -pressure > worst ? -pressure : worst;
                 s->active[s->active_count] = i;
                 s->active_count += pressure <= worst;
@@ -217,14 +235,18 @@ static step_outcome step(void *context, iterate *at) {
     if (!(worst > 0) || should_give_up(s)) {
         return STEP_STALLED;
     }
-    const double enough = worst < INFINITY ? worst / 30 : 0;
+    const double target = gap_target(f, s->in->tolerance, at->value);
     const double work_limit =
         s->work + fmax(ITERATION_PASSES * f->pass_work, ITERATION_SHARE * s->work);
+    double expected = INFINITY; /* the gap after the last sweep, if it falls as it did before */
     for (int sweeps = 0;
-         sweeps < MAX_SWEEPS && worst > enough && s->work < work_limit &&
+         sweeps < MAX_SWEEPS && expected > 0.7 * target && s->work < work_limit &&
          (sweeps == 0 || f->run->passes + 1 < f->run->pass_limit) && !runtime_interrupted(f->run);
          sweeps++) {
+        const double before = s->swept_gap;
         worst = sweep_rows(s, worst);
+        s->softening = s->swept_gap > RELAXED_FALL * before && before > 0 ? 1 / RELAXATION : 1;
+        expected = s->swept_gap * fmin(1, s->swept_gap / before);
     }
     write_point(s, at);
     if (at->likely_gap < s->milestone[0] / 4) {
@@ -236,14 +258,14 @@ static step_outcome step(void *context, iterate *at) {
 
 static method_footprint footprint(const descent_algorithm *algorithm, unsigned traits) {
     (void)algorithm, (void)traits;
-    return (method_footprint){.vectors = 2, .row_vectors = 4};
+    return (method_footprint){.vectors = 3, .row_vectors = 4};
 }
 
 const method dual_coordinate_method = {
     .about = {"dual_coordinate", "coordinate ascent on the rows' multipliers, with shrinking",
-              "fits under l2 alone, on every column, with a piecewise linear or quadratic loss",
+              "fits under l2 alone, on every column, with any loss but poisson and multinomial",
               NULL},
-    .needs = TRAIT_CLIPPED_LOSS | TRAIT_L2_THROUGHOUT | TRAIT_NO_PENALTY,
+    .needs = TRAIT_DUAL_STEP | TRAIT_L2_THROUGHOUT | TRAIT_NO_PENALTY,
     .footprint = footprint,
     .create = create,
     .step = step,

@@ -32,20 +32,21 @@ static void *create(const method_input *in) {
     objective *f = in->f;
     arena *memory = &f->run->memory;
     state *s = arena_take(memory, 1, sizeof *s);
-    working_set *w = working_set_create(model_of(f));
+    working_set *w = working_set_create(model_of(f), method_seed(in));
     if (!s || !w) {
         return NULL;
     }
     const size_t columns = w->m->D.A.columns;
-    *s = (state){.in = in,
-                 .m = w->m,
-                 .w = w,
-                 .proximal = proximal_create(&w->base, f->size, MATRIX_IF_CHEAPER),
-                 .inner = iterate_create(f),
-                 .urges = arena_vector(memory, columns),
-                 .ranked = arena_vector(memory, columns),
-                 .incoming = arena_take(memory, columns, sizeof(size_t)),
-                 .kept = arena_take(memory, columns, sizeof(bool))};
+    *s = (state){
+        .in = in,
+        .m = w->m,
+        .w = w,
+        .proximal = proximal_create(&w->base, f->size, MATRIX_IF_CHEAPER),
+        .inner = {.x = arena_room(memory, f->size), .gradient = arena_room(memory, f->size)},
+        .urges = arena_room(memory, columns),
+        .ranked = arena_room(memory, columns),
+        .incoming = arena_reserve(memory, columns, sizeof(size_t)),
+        .kept = arena_take(memory, columns, sizeof(bool))};
     return memory->failed ? NULL : s;
 }
 
@@ -185,7 +186,7 @@ static step_outcome solve_on_set(state *s, const iterate *at, double goal) {
             return outcome == STEP_TAKEN && !inner->run->memory.failed ? outcome : last;
         }
         outcome = STEP_TAKEN;
-        if (objective_promise(inner, s->inner.x, s->inner.gradient) <= goal ||
+        if (objective_promise(inner, s->inner.x, s->inner.gradient) <= 4 * goal ||
             inner->run->passes + 1 >= inner->run->pass_limit) {
             break;
         }

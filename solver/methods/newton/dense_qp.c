@@ -33,12 +33,12 @@ struct dense_qp {
 dense_qp *dense_qp_create(size_t capacity, arena *memory) {
     dense_qp *qp = arena_take(memory, 1, sizeof *qp);
     if (qp) {
-        *qp = (dense_qp){.gradient = arena_vector(memory, capacity),
-                         .step = arena_vector(memory, capacity),
-                         .moved = arena_vector(memory, capacity),
-                         .change = arena_vector(memory, capacity),
-                         .scratch = arena_matrix(memory, 2, capacity),
-                         .members = arena_take(memory, capacity, sizeof(size_t)),
+        *qp = (dense_qp){.gradient = arena_room(memory, capacity),
+                         .step = arena_room(memory, capacity),
+                         .moved = arena_room(memory, capacity),
+                         .change = arena_room(memory, capacity),
+                         .scratch = arena_room(memory, 2 * capacity),
+                         .members = arena_reserve(memory, capacity, sizeof(size_t)),
                          .is_member = arena_take(memory, capacity, sizeof(bool)),
                          .shift = LEAST_SHIFT,
                          .memory = arena_nested(memory)};

@@ -32,17 +32,17 @@ proximal_newton *proximal_create(objective *f, size_t capacity, matrix_policy po
     arena *memory = &f->run->memory;
     proximal_newton *p = arena_take(memory, 1, sizeof *p);
     if (p) {
-        *p = (proximal_newton){.f = f,
-                               .policy = policy,
-                               .by_matrix = policy == MATRIX_ALWAYS,
-                               .damping = 1,
-                               .least_promise = INFINITY,
-                               .qp = dense_qp_create(capacity, memory),
-                               .trial = {.x = arena_vector(memory, capacity),
-                                         .gradient = arena_vector(memory, capacity)},
-                               .centred = arena_vector(memory, capacity),
-                               .target = arena_vector(memory, capacity),
-                               .scratch = arena_matrix(memory, SEARCH_VECTORS, capacity)};
+        *p = (proximal_newton){
+            .f = f,
+            .policy = policy,
+            .by_matrix = policy == MATRIX_ALWAYS,
+            .damping = 1,
+            .least_promise = INFINITY,
+            .qp = dense_qp_create(capacity, memory),
+            .trial = {.x = arena_room(memory, capacity), .gradient = arena_room(memory, capacity)},
+            .centred = arena_room(memory, capacity),
+            .target = arena_room(memory, capacity),
+            .scratch = arena_room(memory, SEARCH_VECTORS * capacity)};
     }
     return memory->failed ? NULL : p;
 }

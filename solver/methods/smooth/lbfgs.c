@@ -55,8 +55,7 @@ static void *create(const method_input *in) {
 static void *create_sampled(const method_input *in) {
     state *s = create(in);
     if (s) {
-        s->sample = sketch_create(
-            model_of(in->f), (uint64_t)option_number(in->algorithm, common_setting(SETTING_SEED)));
+        s->sample = sketch_create(model_of(in->f), method_seed(in));
         s->sampled_at = INFINITY;
     }
     return s && s->sample ? s : NULL;

@@ -25,7 +25,7 @@ bool sampler_init(sampler *s, const method_input *in) {
     objective *f = in->f;
     arena *memory = &f->run->memory;
     const size_t count = batch_rows(f, in->algorithm);
-    const uint64_t seed = (uint64_t)option_number(in->algorithm, common_setting(SETTING_SEED));
+    const uint64_t seed = method_seed(in);
     double *shares = arena_vector(memory, count);
     *s = (sampler){.f = f,
                    .stream = {~seed},

@@ -394,7 +394,7 @@ certificate model_certify(objective *f, const double *x, certificate_request req
                             .correct = correct,
                             .shrink = shrink},
                    .m = m,
-                   .dual = m->loss.type->shape ? request.dual : NULL};
+                   .dual = m->loss.type->dual_step ? request.dual : NULL};
     proof_attach(&p.base, m->proof_vectors);
     evaluate(&p, request.tolerance);
     f->run->work += f->pass_work + 10 * (double)f->size;
@@ -449,6 +449,9 @@ static double predict_first_order(model *m, const double *x, const double *gradi
     double total = 0;
     double overshoot = 0;
     for (size_t j = 0; j < f->size; j++) {
+        if (penalty_holds_at_zero(&f->g, j, x[j], centred[j])) {
+            continue;
+        }
         const coordinate_terms terms = penalty_terms(&f->g, j, price);
         const double slope = fabs(coordinate_slope(terms, x[j], centred[j]));
         if (slope == 0 || f->scale[j] == 0) {

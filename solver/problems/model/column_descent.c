@@ -1,49 +1,77 @@
 /* Coordinate descent on a working set's subproblem, from its columns.
  *
- * Each cycle sweeps every coordinate once, then the free ones a few times, and then extrapolates
- * from those last iterates (Anderson). With one output the intercept is kept at its best
- * throughout, which is the same as centring the columns by the Hessian's weights, and keeps them
- * sparse. */
+ * Each cycle sweeps every coordinate once, and then the free ones a few times. Sweeps go in random
+ * order, which is far the better where many columns are alike. When that gains little, a cycle goes
+ * in a fixed order and extrapolates from its iterates (Anderson), and the better kind goes on. With
+ * one output the intercept is kept at its best throughout, which is the same as centring the
+ * columns by the Hessian's weights, and keeps them sparse. */
 #include "solver/linalg/cholesky.h"
 #include "solver/linalg/rows.h"
 #include "solver/problems/model/working_set.h"
+#include "solver/support/cores.h"
+
+/* After a sweep that leaves more than this of the gain, steps are longer by that factor. */
+static const double RELAXED_FALL = 0.08;
+static const double RELAXATION = 1.2;
+
+/* A random cycle that leaves more than this of the gain gives extrapolation a try. */
+static const double SLOW_FALL = 0.3;
 
 static double weighted_dot(const working_set *w, matrix_row column, const double *h,
                            const double *v) {
     if (!column.indices) {
         return w->m->D.kernels->weighted_dot(column.count, column.values, v, h);
     }
-    double totals[2] = {0};
-    for (size_t k = 0; k < column.count; k++) {
-        totals[k % 2] += column.values[k] * h[column.indices[k]] * v[column.indices[k]];
+    double lanes[SPARSE_LANES] = {0};
+    size_t k = 0;
+    for (; k + SPARSE_LANES <= column.count; k += SPARSE_LANES) {
+        for (size_t lane = 0; lane < SPARSE_LANES; lane++) {
+            const int32_t i = column.indices[k + lane];
+            lanes[lane] += column.values[k + lane] * h[i] * v[i];
+        }
     }
-    return totals[0] + totals[1];
+    for (; k < column.count; k++) {
+        lanes[0] += column.values[k] * h[column.indices[k]] * v[column.indices[k]];
+    }
+    return (lanes[0] + lanes[1]) + (lanes[2] + lanes[3]);
 }
 
 static void measure_column(working_set *w, size_t j) {
     const model *m = w->m;
     const matrix_row column = working_set_column(w, j);
     const double *h = w->h + working_set_output(w, j) * m->D.A.rows;
-    w->sums[j] = row_dot(m->D.kernels, column, h);
     if (!column.indices && m->D.outputs == 1) {
+        w->sums[j] = row_dot(m->D.kernels, column, h);
         w->diagonal[j] = weighted_dot(w, column, h, column.values);
         return;
     }
-    double total = 0;
+    double sum = 0;
+    double square = 0;
     for (size_t k = 0; k < column.count; k++) {
         const size_t i = row_column(column, k);
+        const double weighted = column.values[k] * h[i];
         const double rest = m->D.outputs > 1 && h[i] > 0
                                 ? fmax(1 - h[i] / weight_of(m->base.weights, i), 1e-15)
                                 : 1;
-        total += column.values[k] * h[i] * rest * column.values[k];
+        sum += weighted;
+        square += weighted * rest * column.values[k];
     }
-    w->diagonal[j] = total;
+    w->sums[j] = sum;
+    w->diagonal[j] = square;
+}
+
+static void measure_piece(const void *context, size_t piece) {
+    working_set *w = *(working_set *const *)context;
+    const size_t count = w->base.size - w->measured;
+    const size_t pieces = working_set_pieces(w);
+    for (size_t j = w->measured + count * piece / pieces;
+         j < w->measured + count * (piece + 1) / pieces; j++) {
+        measure_column(w, j);
+    }
 }
 
 void working_set_measure(working_set *w) {
-    for (size_t j = w->measured; j < w->base.size; j++) {
-        measure_column(w, j);
-    }
+    cores_run(w->base.run->cores, working_set_pieces(w), measure_piece, &w);
     w->measured = w->base.g.count;
 }
 
@@ -90,6 +118,8 @@ typedef struct {
     double give;     /* 1 / the curvature of an intercept that is not among them, or 0 */
     double pressure; /* that intercept's slope, if it stayed where it started */
     size_t active_count;
+    double softening; /* of the curvature, which makes steps longer */
+    double last_gain;
 } descent;
 
 static void move(descent *d, size_t j, double amount) {
@@ -108,8 +138,9 @@ static void rebuild_change(descent *d) {
 }
 
 /* Returns the gain. */
-static inline double visit(descent *d, size_t j) {
+static inline double visit(descent *d, size_t j, size_t next) {
     working_set *w = d->w;
+    row_prefetch(working_set_column(w, next));
     const coordinate_terms terms = penalty_terms(&w->base.g, j, d->price);
     const double mean = w->sums[j] * d->give;
     const double from = d->x[j];
@@ -120,7 +151,7 @@ static inline double visit(descent *d, size_t j) {
     if (!(curvature < INFINITY) || coordinate_slope(terms, from, slope) == 0) {
         return 0;
     }
-    const double to = d->x[j] = coordinate_best(terms, from, slope, curvature);
+    const double to = d->x[j] = coordinate_best(terms, from, slope, curvature * d->softening);
     move(d, j, to - from);
     return (curvature + terms.l2) * (to - from) * (to - from) / 2;
 }
@@ -128,9 +159,14 @@ static inline double visit(descent *d, size_t j) {
 static double sweep_all(descent *d) {
     working_set *w = d->w;
     double gain = 0;
-    d->active_count = 0;
     for (size_t j = 0; j < d->count; j++) {
-        gain += visit(d, j);
+        w->active[j] = j;
+    }
+    random_shuffle(&w->stream, d->count, w->active);
+    d->active_count = 0;
+    for (size_t a = 0; a < d->count; a++) {
+        const size_t j = w->active[a];
+        gain += visit(d, j, w->active[smaller(a + 1, d->count - 1)]);
         w->active[d->active_count] = j;
         d->active_count += coordinate_is_free(penalty_terms(&w->base.g, j, d->price), d->x[j]);
     }
@@ -142,7 +178,7 @@ static double sweep_active(descent *d) {
     working_set *w = d->w;
     double gain = 0;
     for (size_t a = 0; a < d->active_count; a++) {
-        gain += visit(d, w->active[a]);
+        gain += visit(d, w->active[a], w->active[smaller(a + 1, d->active_count - 1)]);
     }
     w->base.run->work += w->base.pass_work * (double)(d->active_count + 1) / (double)(d->count + 1);
     return gain;
@@ -235,31 +271,43 @@ static void extrapolate(descent *d) {
     }
 }
 
-static void run_cycle(descent *d) {
+static void run_cycle(descent *d, bool extrapolates) {
     record(d, 0);
+    d->softening = extrapolates ? 1 : d->softening;
     for (size_t k = 1; k <= EXTRAPOLATED_SWEEPS; k++) {
-        if (!(sweep_active(d) > d->q->enough / 2)) {
+        random_shuffle(&d->w->stream, extrapolates ? 0 : d->active_count, d->w->active);
+        const double gain = sweep_active(d);
+        d->softening = !extrapolates && gain > RELAXED_FALL * d->last_gain ? 1 / RELAXATION : 1;
+        d->last_gain = gain;
+        if (!(gain > d->q->enough / 2)) {
             return;
         }
         record(d, k);
     }
-    extrapolate(d);
+    if (extrapolates) {
+        extrapolate(d);
+    }
 }
 
 bool working_set_descend(objective *f, const subproblem *q, double price, double *x) {
     working_set *w = working_set_of(f);
     working_set_measure(w);
     const bool implicit = w->m->D.outputs == 1 && w->m->D.intercept;
-    descent d = {.w = w, .q = q, .price = price, .x = x, .count = f->size - implicit};
+    descent d = {
+        .w = w, .q = q, .price = price, .x = x, .count = f->size - implicit, .softening = 1};
     d.give = implicit ? 1 / floored_curvature(w->diagonal[d.count], f->scale[d.count]) : 0;
     rebuild_change(&d);
-    bool solved = false;
-    while (!(solved = !(sweep_all(&d) > q->enough)) && f->run->work < q->work_limit &&
-           !runtime_interrupted(f->run)) {
-        run_cycle(&d);
+    double falls[2] = {0, SLOW_FALL}; /* of the gain over a cycle of each kind, lately */
+    double gain = d.last_gain = sweep_all(&d);
+    while (gain > q->enough && f->run->work < q->work_limit && !runtime_interrupted(f->run)) {
+        const bool extrapolates = falls[true] < falls[false];
+        const double before = gain;
+        run_cycle(&d, extrapolates);
+        gain = sweep_all(&d);
+        falls[extrapolates] = sqrt(fmax(falls[extrapolates], 0.01) * gain / before);
     }
     if (implicit) {
         x[d.count] = q->origin[d.count] - d.pressure * d.give;
     }
-    return solved;
+    return !(gain > q->enough);
 }

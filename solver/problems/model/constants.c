@@ -127,3 +127,11 @@ sample_bounds model_measure_samples(objective *f) {
         finite_or_nan(D->total_weight * most.M + pull),
         finite_or_nan(D->total_weight * (by_entry ? most.M_by_entry : most.M) + pull)};
 }
+
+double model_coupling(const model *m) {
+    double total = 0;
+    for (size_t j = 0; j < m->D.A.columns; j++) {
+        total += m->l2[j] > 0 ? m->spread[j] / m->l2[j] * m->spread[j] : 0;
+    }
+    return total;
+}

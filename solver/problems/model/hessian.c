@@ -6,7 +6,9 @@
  * on its scaled diagonal keeps steps from wandering that way. */
 static const double CLASS_RIDGE = 1e-12;
 
-static const double SINGLE_PASSES = 24;
+/* Single precision pays where the matrix costs more passes than this; refining with it takes a few.
+ */
+static const double SINGLE_PASSES = 8;
 
 void hessian_reweigh(model *m) {
     const size_t predictions = m->D.A.rows * m->D.outputs;
@@ -222,7 +224,6 @@ static void find_ridge(const model *m, newton_system *S, double *ridge) {
     }
 }
 
-/* Single precision pays where the matrix costs far more than the passes that refine with it. */
 static bool is_worth_single(const model *m, const newton_system *S) {
     return !m->H.needs_double && !m->H.is_dense && !S->rough && m->loss.smooth &&
            m->D.outputs == 1 && gram_is_dense(&m->D, S->count) &&

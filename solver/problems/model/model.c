@@ -71,6 +71,7 @@ static unsigned traits(const descent_problem *problem) {
            (loss.smooth ? TRAIT_SMOOTH | TRAIT_HESSIAN : TRAIT_KINKED_LOSS) |
            (loss.type->quadratic ? TRAIT_QUADRATIC : 0U) |
            (loss.type->shape ? TRAIT_CLIPPED_LOSS : 0U) |
+           (loss.type->dual_step ? TRAIT_DUAL_STEP : 0U) |
            (loss.curvature_bound < INFINITY ? TRAIT_LIPSCHITZ : 0U) |
            (count_positive(problem->l1, columns) == 0 ? TRAIT_NO_L1 : 0U) |
            (count_positive(problem->l2, columns) == columns ? TRAIT_L2_THROUGHOUT : 0U);

@@ -121,6 +121,11 @@ void hessian_pin_intercepts(const design *D, size_t size, size_t stride, double 
 void hessian_couple(size_t outputs, const double *q, const double *z, double *u);
 
 /* constants.c */
+
+/* The sum over the rows of w a' diag(1 / l2) a, for centred rows a. Divided by their number, it
+ * says how far a row's own multiplier moves its prediction. */
+double model_coupling(const model *m);
+
 curvature_range model_measure_curvature(objective *f, uint64_t seed);
 sample_bounds model_measure_samples(objective *f);
 
@@ -128,7 +133,7 @@ sample_bounds model_measure_samples(objective *f);
 certificate model_certify(objective *f, const double *x, certificate_request request);
 double model_predict_gap(objective *f, const double *x, const double *gradient);
 
-/* The rows' gap for these multipliers, at the last evaluation; for a clipped loss. */
+/* The rows' gap for these multipliers, at the last evaluation; for a loss with one output. */
 double model_rows_gap(const model *m, const double *dual);
 
 /* separation.c: for losses with margins, with x the last evaluation. */

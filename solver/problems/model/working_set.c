@@ -1,6 +1,7 @@
 #include "solver/problems/model/working_set.h"
 
 #include "solver/linalg/rows.h"
+#include "solver/support/cores.h"
 
 /* Sets the slopes and curvatures of one block of rows, and adds up its losses. */
 static size_t evaluate_block(working_set *w, size_t first, exact_sum *total) {
@@ -29,6 +30,24 @@ static size_t evaluate_block(working_set *w, size_t first, exact_sum *total) {
     return count;
 }
 
+typedef struct {
+    const working_set *w;
+    const double *x;
+    double *gradient;
+} gradient_request;
+
+static void find_gradient(const void *context, size_t piece) {
+    const gradient_request *request = context;
+    const working_set *w = request->w;
+    const design *D = &w->m->D;
+    const size_t pieces = working_set_pieces(w);
+    for (size_t j = w->base.size * piece / pieces; j < w->base.size * (piece + 1) / pieces; j++) {
+        request->gradient[j] =
+            w->l2[j] * request->x[j] + row_dot(D->kernels, working_set_column(w, j),
+                                               w->slopes + working_set_output(w, j) * D->A.rows);
+    }
+}
+
 static double evaluate(objective *f, const double *x, double *gradient) {
     working_set *w = working_set_of(f);
     const model *m = w->m;
@@ -48,10 +67,8 @@ static double evaluate(objective *f, const double *x, double *gradient) {
     for (size_t first = 0; first < rows;) {
         first += evaluate_block(w, first, &value);
     }
-    for (size_t j = 0; j < f->size; j++) {
-        gradient[j] = w->l2[j] * x[j] + row_dot(m->D.kernels, working_set_column(w, j),
-                                                w->slopes + working_set_output(w, j) * rows);
-    }
+    cores_run(f->run->cores, working_set_pieces(w), find_gradient,
+              &(gradient_request){w, x, gradient});
     vector_copy(f->size, x, w->x);
     f->run->work += f->pass_work;
     f->run->passes += fmin(1, f->pass_work / m->base.pass_work);
@@ -83,16 +100,16 @@ static void allocate(working_set *w, arena *memory) {
     const size_t size = m->D.size;
     const size_t predictions = m->D.A.rows * m->D.outputs;
     penalty *g = &w->base.g;
-    g->l1 = g->l1 ? arena_vector(memory, size) : NULL;
-    g->upper = g->lower ? arena_vector(memory, size) : NULL;
-    g->lower = g->lower ? arena_vector(memory, size) : NULL;
-    w->base.scale = w->base.jacobi = arena_vector(memory, size);
-    w->l2 = arena_vector(memory, size);
-    w->x = arena_vector(memory, size);
-    w->diagonal = arena_vector(memory, size);
-    w->sums = arena_vector(memory, size);
-    w->active = arena_take(memory, size, sizeof *w->active);
-    w->history = arena_matrix(memory, EXTRAPOLATED_SWEEPS + 1, size);
+    g->l1 = g->l1 ? arena_room(memory, size) : NULL;
+    g->upper = g->lower ? arena_room(memory, size) : NULL;
+    g->lower = g->lower ? arena_room(memory, size) : NULL;
+    w->base.scale = w->base.jacobi = arena_room(memory, size);
+    w->l2 = arena_room(memory, size);
+    w->x = arena_room(memory, size);
+    w->diagonal = arena_room(memory, size);
+    w->sums = arena_room(memory, size);
+    w->active = arena_reserve(memory, size, sizeof *w->active);
+    w->history = arena_room(memory, (EXTRAPOLATED_SWEEPS + 1) * size);
     w->z = arena_vector(memory, predictions);
     w->slopes = arena_vector(memory, predictions);
     w->curvatures = arena_vector(memory, predictions);
@@ -103,7 +120,7 @@ static void allocate(working_set *w, arena *memory) {
 }
 
 /* It borrows the model's scratch, since the two are never in use together. */
-working_set *working_set_create(model *m) {
+working_set *working_set_create(model *m, uint64_t seed) {
     arena *memory = &m->base.run->memory;
     working_set *w = arena_take(memory, 1, sizeof *w);
     double *ones = arena_vector(memory, m->D.A.rows);
@@ -118,6 +135,7 @@ working_set *working_set_create(model *m) {
                                 .scratch = m->base.scratch},
                        .m = m,
                        .ones = ones,
+                       .stream = {seed},
                        .entry_work = matrix_is_sparse(&m->D.A) ? 1 : 0.15};
     allocate(w, memory);
     if (!column_store_init(&w->store, &m->D, m->base.weights)) {

@@ -7,6 +7,7 @@
 #include "solver/linalg/column_store.h"
 #include "solver/problems/model/model.h"
 #include "solver/problems/subproblem.h"
+#include "solver/support/random.h"
 
 enum { EXTRAPOLATED_SWEEPS = 5 };
 enum { WORKING_SET_VECTORS = 22 + EXTRAPOLATED_SWEEPS, WORKING_SET_ROW_VECTORS = 8 };
@@ -40,12 +41,13 @@ typedef struct {
     double *mean_change;
     size_t *active;
     double *history;
+    random_stream stream;
 } working_set;
 
 /* working_set.c */
 
 /* NULL if memory runs out. */
-working_set *working_set_create(model *m);
+working_set *working_set_create(model *m, uint64_t seed);
 
 void working_set_keep(working_set *w, const bool *slots);
 
@@ -67,6 +69,11 @@ static inline matrix_row working_set_column(const working_set *w, size_t j) {
     return j >= w->base.g.count
                ? (matrix_row){w->m->D.A.rows, w->ones, NULL}
                : column_store_at(&w->store, j - working_set_output(w, j) * w->store.count);
+}
+
+/* Into how many pieces a loop over the coordinates is cut, for the cores to share. */
+static inline size_t working_set_pieces(const working_set *w) {
+    return w->base.pass_work > 1e5 ? 16 : 1;
 }
 
 /* column_descent.c. The change stands for a move of x, and starts at none. */
