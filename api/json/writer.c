@@ -57,17 +57,32 @@ void write_key(buffer *out, const char *key) {
     buffer_append(out, ":", 1);
 }
 
+static size_t spell(double value, char text[NUMBER_SIZE]) {
+    if (value == 0 && !signbit(value)) { /* most of a sparse answer */
+        text[0] = '0';
+        return 1;
+    }
+    return isfinite(value) ? number_spell(value, text) : (size_t)(stpcpy(text, "null") - text);
+}
+
 void write_number(buffer *out, const char *key, double value) {
-    char text[NUMBER_SIZE] = "null";
-    const size_t length = isfinite(value) ? number_spell(value, text) : strlen(text);
+    char text[NUMBER_SIZE];
+    const size_t length = spell(value, text);
     begin_value(out, key);
     buffer_append(out, text, length);
 }
 
 void write_numbers(buffer *out, const char *key, const double *values, size_t count) {
     write_open(out, key, '[');
-    for (size_t i = 0; i < count; i++) {
-        write_number(out, NULL, values[i]);
+    for (size_t i = 0; i < count;) {
+        char text[4096];
+        size_t length = 0;
+        for (; i < count && length + NUMBER_SIZE < sizeof text; i++) {
+            text[length] = ',';
+            length += i > 0;
+            length += spell(values[i], text + length);
+        }
+        buffer_append(out, text, length);
     }
     write_close(out, ']');
 }

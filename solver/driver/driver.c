@@ -17,6 +17,11 @@ static const double GRACE_SECONDS = 0.25;
 static const double STRETCH_SHARE = 0.15;
 static const double STRETCH_WORK = 5e8;
 
+/* Looking at the point costs half a pass. Where that is felt, stretches double up to this length.
+ */
+static const double COSTLY_PASS_WORK = 1e6;
+static const double COSTLY_STRETCH_PASSES = 8;
+
 /* Shares of a pass add up with rounding. */
 static const double PASS_ROUNDING = 1 + 1e-9;
 
@@ -207,7 +212,11 @@ static bool begin_stage(driver *d) {
 static int64_t stretch_length(const driver *d) {
     const double per_pass = iterations_per_pass(d->f, d->algorithm);
     const double longest = per_pass * fmax(4, STRETCH_WORK / d->f->pass_work);
-    double count = fmin(fmax(per_pass, STRETCH_SHARE * (double)d->iteration), longest);
+    const double doubled = d->f->pass_work > COSTLY_PASS_WORK
+                               ? fmin((double)d->iteration, COSTLY_STRETCH_PASSES * per_pass)
+                               : 0;
+    double count =
+        fmin(fmax(fmax(per_pass, doubled), STRETCH_SHARE * (double)d->iteration), longest);
     count = d->points.every > 0 ? (double)(d->points.next_iteration - d->iteration) : count;
     count = fmin(count, (d->run.pass_limit - d->run.passes) * per_pass / PASS_ROUNDING);
     return (int64_t)fmax(1, fmin(ceil(count), d->max_iterations - (double)d->iteration));

@@ -10,19 +10,32 @@ enum { BLOCK = 128 };
 
 /* A factored diagonal block, with the rows to its right and the square below them. */
 typedef struct {
+    void *H; /* floats or doubles */
+    bool single;
     size_t stride;
+    size_t start;
     size_t rest;
-    const double *corner;
-    double *rows;
-    double *square;
 } elimination;
+
+/* The entry so many rows and columns on from the block's first. */
+static void *entry_at(const elimination *step, size_t row, size_t column) {
+    const size_t place = (step->start + column) * step->stride + step->start + row;
+    return (char *)step->H + place * (step->single ? sizeof(float) : sizeof(double));
+}
 
 static void solve_rows(const void *context, size_t strip) {
     const elimination *step = context;
-    const size_t start = strip * BLOCK;
-    cblas_dtrsm(CblasColMajor, CblasLeft, CblasUpper, CblasTrans, CblasNonUnit, BLOCK,
-                (int)smaller(BLOCK, step->rest - start), 1, step->corner, (int)step->stride,
-                step->rows + start * step->stride, (int)step->stride);
+    const int size = (int)smaller(BLOCK, step->rest - strip * BLOCK);
+    const int stride = (int)step->stride;
+    const void *corner = entry_at(step, 0, 0);
+    void *rows = entry_at(step, 0, (strip + 1) * BLOCK);
+    if (step->single) {
+        cblas_strsm(CblasColMajor, CblasLeft, CblasUpper, CblasTrans, CblasNonUnit, BLOCK, size, 1,
+                    corner, stride, rows, stride);
+    } else {
+        cblas_dtrsm(CblasColMajor, CblasLeft, CblasUpper, CblasTrans, CblasNonUnit, BLOCK, size, 1,
+                    corner, stride, rows, stride);
+    }
 }
 
 static void update_square(const void *context, size_t index) {
@@ -30,14 +43,21 @@ static void update_square(const void *context, size_t index) {
     const size_t start = ((step->rest - 1) / BLOCK - index) * BLOCK; /* tallest first */
     const int size = (int)smaller(BLOCK, step->rest - start);
     const int stride = (int)step->stride;
-    const double *rows = step->rows + start * step->stride;
-    double *strip = step->square + start * step->stride;
-    if (start > 0) {
-        cblas_dgemm(CblasColMajor, CblasTrans, CblasNoTrans, (int)start, size, BLOCK, -1,
-                    step->rows, stride, rows, stride, 1, strip, stride);
+    const void *all = entry_at(step, 0, BLOCK);
+    const void *rows = entry_at(step, 0, BLOCK + start);
+    void *strip = entry_at(step, BLOCK, BLOCK + start);
+    void *corner = entry_at(step, BLOCK + start, BLOCK + start);
+    if (step->single) {
+        cblas_sgemm(CblasColMajor, CblasTrans, CblasNoTrans, (int)start, size, BLOCK, -1, all,
+                    stride, rows, stride, 1, strip, stride);
+        cblas_ssyrk(CblasColMajor, CblasUpper, CblasTrans, size, BLOCK, -1, rows, stride, 1, corner,
+                    stride);
+    } else {
+        cblas_dgemm(CblasColMajor, CblasTrans, CblasNoTrans, (int)start, size, BLOCK, -1, all,
+                    stride, rows, stride, 1, strip, stride);
+        cblas_dsyrk(CblasColMajor, CblasUpper, CblasTrans, size, BLOCK, -1, rows, stride, 1, corner,
+                    stride);
     }
-    cblas_dsyrk(CblasColMajor, CblasUpper, CblasTrans, size, BLOCK, -1, rows, stride, 1,
-                strip + start, stride);
 }
 
 double cholesky_work(size_t size) {
@@ -45,13 +65,15 @@ double cholesky_work(size_t size) {
     return n * n * (0.012 * n + 4);
 }
 
-cholesky_outcome cholesky(size_t size, size_t stride, double *H, runtime *run) {
+static cholesky_outcome eliminate(size_t size, elimination step, runtime *run) {
     run->work += cholesky_work(size);
-    for (size_t start = 0;; start += BLOCK) {
-        double *corner = H + start * (stride + 1);
-        const size_t left = size - start;
-        if (LAPACKE_dpotrf_work(LAPACK_COL_MAJOR, 'U', (int)smaller(BLOCK, left), corner,
-                                (int)stride) != 0) {
+    for (;; step.start += BLOCK) {
+        const size_t left = size - step.start;
+        const int side = (int)smaller(BLOCK, left);
+        void *corner = entry_at(&step, 0, 0);
+        if (step.single
+                ? LAPACKE_spotrf_work(LAPACK_COL_MAJOR, 'U', side, corner, (int)step.stride)
+                : LAPACKE_dpotrf_work(LAPACK_COL_MAJOR, 'U', side, corner, (int)step.stride)) {
             return CHOLESKY_NOT_DEFINITE;
         }
         if (left <= BLOCK) {
@@ -60,12 +82,19 @@ cholesky_outcome cholesky(size_t size, size_t stride, double *H, runtime *run) {
         if (runtime_interrupted(run)) {
             return CHOLESKY_INTERRUPTED;
         }
-        const elimination step = {stride, left - BLOCK, corner, corner + BLOCK * stride,
-                                  corner + BLOCK * (stride + 1)};
+        step.rest = left - BLOCK;
         const size_t strips = (step.rest - 1) / BLOCK + 1;
         cores_run(run->cores, strips, solve_rows, &step);
         cores_run(run->cores, strips, update_square, &step);
     }
+}
+
+cholesky_outcome cholesky(size_t size, size_t stride, double *H, runtime *run) {
+    return eliminate(size, (elimination){H, .stride = stride}, run);
+}
+
+cholesky_outcome cholesky_single(size_t size, float *H, runtime *run) {
+    return eliminate(size, (elimination){H, .single = true, .stride = size}, run);
 }
 
 void mirror_triangle(size_t size, size_t stride, double *H, bool upward) {

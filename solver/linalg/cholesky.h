@@ -8,6 +8,7 @@ typedef enum { CHOLESKY_DONE, CHOLESKY_NOT_DEFINITE, CHOLESKY_INTERRUPTED } chol
 
 /* Replaces the upper triangle of a column-major H with R, where H = R'R. */
 cholesky_outcome cholesky(size_t size, size_t stride, double *H, runtime *run);
+cholesky_outcome cholesky_single(size_t size, float *H, runtime *run);
 
 /* For an H with ones on its diagonal. Factors H + shift I, for about the least shift that allows
  * it, keeping a copy of H below the diagonal. False if interrupted. */

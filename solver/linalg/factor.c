@@ -18,7 +18,7 @@ void dlaqps_(const int *rows, const int *columns, const int *offset, const int *
 
 bool factor_init(factor *F, size_t size, arena *memory) {
     *F = (factor){.size = size};
-    F->R = arena_matrix(memory, size, size);
+    F->R = arena_reserve(memory, size, size * sizeof(double));
     F->scale = arena_vector(memory, size);
     F->order = arena_take(memory, size, sizeof *F->order);
     F->reflectors = arena_vector(memory, size);
@@ -31,7 +31,28 @@ double factor_bytes(size_t size) {
            gram_scratch_bytes(size);
 }
 
+/* The vector is scaled into the range of a float and back. */
+static void solve_single(const factor *F, double *vector) {
+    const int size = (int)F->size;
+    const double largest = fabs(vector[cblas_idamax(size, vector, 1)]);
+    float *rough = (float *)(F->scratch + F->size);
+    for (size_t j = 0; j < F->size; j++) {
+        rough[j] = largest > 0 ? (float)(vector[j] / largest) : 0;
+    }
+    cblas_strsv(CblasColMajor, CblasUpper, CblasTrans, CblasNonUnit, size, (float *)F->R, size,
+                rough, 1);
+    cblas_strsv(CblasColMajor, CblasUpper, CblasNoTrans, CblasNonUnit, size, (float *)F->R, size,
+                rough, 1);
+    for (size_t j = 0; j < F->size; j++) {
+        vector[j] = largest * rough[j];
+    }
+}
+
 static void solve_triangles(const factor *F, double *vector) {
+    if (F->single) {
+        solve_single(F, vector);
+        return;
+    }
     cblas_dtrsv(CblasColMajor, CblasUpper, CblasTrans, CblasNonUnit, (int)F->rank, F->R,
                 (int)F->size, vector, 1);
     cblas_dtrsv(CblasColMajor, CblasUpper, CblasNoTrans, CblasNonUnit, (int)F->rank, F->R,
@@ -42,6 +63,7 @@ static void solve_triangles(const factor *F, double *vector) {
 
 /* Adds the ridge and scales the diagonal to 1. A column of zeros is left standing alone. */
 static void equilibrate_gram(factor *F, const double *ridge) {
+    F->single = false;
     for (size_t j = 0; j < F->size; j++) {
         double *column = F->R + j * F->size;
         const double diagonal = column[j] + ridge[j];
@@ -149,16 +171,34 @@ bool factor_gram(factor *F, const weighted_design *B, const double *ridge) {
 /* Rounding moves the eigenvalues by about this much, times the matrix's Frobenius norm. */
 static const double SINGLE_ERROR = 2e-7;
 
-bool factor_roughly(factor *F, const double *ridge, runtime *run) {
-    equilibrate_gram(F, ridge);
+/* As equilibrate_gram. Returns the square of the Frobenius norm. */
+static double equilibrate_single(factor *F, const double *ridge) {
     double squares = 0;
     for (size_t j = 0; j < F->size; j++) {
-        squares += 2 * vector_dot(j, F->R + j * F->size, F->R + j * F->size) + 1;
+        float *column = (float *)F->R + j * F->size;
+        const double diagonal = column[j] + ridge[j];
+        F->scale[j] = diagonal > 0 && diagonal < INFINITY ? 1 / sqrt(diagonal) : 0;
+        for (size_t i = 0; i < j; i++) {
+            column[i] = (float)(column[i] * F->scale[i] * F->scale[j]);
+        }
+        column[j] = 1;
+        squares += 2 * (double)cblas_sdot((int)j, column, 1, column, 1) + 1;
     }
+    F->single = true;
+    return squares;
+}
+
+bool factor_roughly(factor *F, const weighted_design *B, const double *ridge) {
+    if (!gram_form_single(B, (float *)F->R)) {
+        return false;
+    }
+    const double squares = equilibrate_single(F, ridge);
     F->rank = F->size;
     F->pivoted = false;
     F->shift = 0;
-    F->smallest = cholesky(F->size, F->size, F->R, run) == CHOLESKY_DONE ? least_eigenvalue(F) : 0;
+    F->smallest = cholesky_single(F->size, (float *)F->R, B->D->run) == CHOLESKY_DONE
+                      ? least_eigenvalue(F)
+                      : 0;
     return F->smallest > 100 * SINGLE_ERROR * sqrt(squares);
 }
 

@@ -15,6 +15,7 @@ typedef struct {
     size_t size;
     size_t rank;
     bool pivoted;
+    bool single;     /* R holds floats */
     double smallest; /* an estimate of the least eigenvalue of the scaled H; 0 when pivoted */
     double shift;    /* added to the scaled diagonal */
     double *R;       /* H = R'R, after scaling and any pivoting */
@@ -28,18 +29,18 @@ typedef struct {
 bool factor_init(factor *F, size_t size, arena *memory);
 double factor_bytes(size_t size);
 
-/* These three factor the matrix that is in the upper triangle of R, and return false if interrupted
+/* These two factor the matrix that is in the upper triangle of R, and return false if interrupted
  * or out of memory. The size may first be set to any that is no larger than at the start. */
 
 /* The matrix is B'B. */
 bool factor_gram(factor *F, const weighted_design *B, const double *ridge);
 
-/* The matrix has single precision. Also false if it is too ill conditioned for refinement to gain
- * two digits a round. */
-bool factor_roughly(factor *F, const double *ridge, runtime *run);
-
 /* One that is not definite is shifted until it is, with no regard for rank. */
 bool factor_shifted(factor *F, const double *ridge, runtime *run);
+
+/* Forms and factors B'B in single precision, at half the cost. False if interrupted, out of memory,
+ * or too ill conditioned for refinement to gain two digits a round. */
+bool factor_roughly(factor *F, const weighted_design *B, const double *ridge);
 
 /* In place; the least solution, in scaled terms, when H is singular. */
 void factor_solve(const factor *F, double *vector);

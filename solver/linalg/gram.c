@@ -15,6 +15,7 @@ enum {
     MAX_PANEL_ROWS = 2048,
     MAX_GROUPS = 16,
     STRIP = 256,
+    NARROW = 48,
     REFLECTORS = 32,
 };
 
@@ -166,6 +167,18 @@ static void update_strip(const void *context, size_t index) {
     }
 }
 
+/* For a narrow square, on which BLAS would spend most of its time packing. */
+static void update_narrow(const panel_update *update) {
+    enum { BAND = 12 };
+    const size_t width = update->plan->width;
+    for (size_t j = 0; j < width; j += BAND) {
+        const size_t end = smaller(j + BAND, width);
+        update->plan->B->D->kernels->multiply_thin(
+            &(thin_product){end - j, end, update->count, update->panel + j, 1, width, update->panel,
+                            width, update->square + j * width, width});
+    }
+}
+
 /* In place, from the end, so that no float is overwritten before it is read. */
 static void widen_triangle(size_t width, double *square) {
     for (size_t j = width; j-- > 0;) {
@@ -183,7 +196,11 @@ static void fold_dense(const reduction *plan, const size_t *rows, size_t count, 
     descent_cores *cores = plan->group_count == 1 && strips > 1 ? plan->B->D->run->cores : NULL;
     const panel_update update = {plan, rows, count, square, panel};
     cores_run(cores, (count - 1) / PACK_ROWS + 1, pack_piece, &update);
-    cores_run(cores, strips, update_strip, &update);
+    if (plan->width <= NARROW && !plan->single) {
+        update_narrow(&update);
+    } else {
+        cores_run(cores, strips, update_strip, &update);
+    }
 }
 
 /* Writes the row's entries in the columns taken, and their places. Returns their number. */
@@ -285,7 +302,7 @@ static void fold_group(const void *context, size_t group) {
 
 static size_t group_count_for(size_t rows, size_t width) {
     const size_t by_memory = GROUP_NUMBERS / (width * width + panel_numbers_for(width));
-    const size_t by_rows = rows / (2 * width + 512);
+    const size_t by_rows = rows / (2 * width + 256);
     size_t count = 1;
     while (2 * count <= smaller(smaller(by_memory, by_rows), MAX_GROUPS)) {
         count *= 2;
@@ -357,6 +374,19 @@ bool gram_form(const weighted_design *B, double *G) {
     arena_release(&scratch);
     const double share = (double)plan.rows_folded / (double)D->A.rows;
     D->run->work += share * gram_work(D, B->count);
+    return done;
+}
+
+bool gram_form_single(const weighted_design *B, float *G) {
+    reduction plan = {.B = B, .fold = fold_dense, .single = true};
+    arena scratch = {0};
+    memset(G, 0, B->count * B->count * sizeof *G);
+    const bool done = reduce(&plan, (double *)G, &scratch);
+    for (size_t group = 1; done && group < plan.group_count; group++) {
+        cblas_saxpy((int)(B->count * B->count), 1, (float *)plan.squares[group], 1, G, 1);
+    }
+    arena_release(&scratch);
+    B->D->run->work += gram_work(B->D, B->count) / 2;
     return done;
 }
 

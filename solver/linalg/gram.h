@@ -22,6 +22,9 @@ typedef struct {
 /* G = B'B */
 bool gram_form(const weighted_design *B, double *G);
 
+/* The same in floats, from dense rows. */
+bool gram_form_single(const weighted_design *B, float *G);
+
 /* Adds B's rows to the triangle R, so that R'R grows by B'B. Unlike the Gram matrix, R keeps the
  * digits of an ill-conditioned B. */
 bool gram_add_rows_to_triangle(const weighted_design *B, double *R);

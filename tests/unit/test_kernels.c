@@ -71,6 +71,67 @@ SOLVER_TEST(dots_and_sums_agree) {
     for_every_set_and_size(check_vectors);
 }
 
+static void check_thin(const kernel_set *set, size_t columns) {
+    enum { ROWS = 7, DEPTH = 5 };
+    const double *A = exactly((size_t)ROWS * DEPTH, NULL);
+    const double *B = exactly(DEPTH * columns, NULL);
+    double *C = exactly(ROWS * (columns + 1) - 1, NULL);
+    for (size_t by_rows = 0; by_rows < 2; by_rows++) {
+        const thin_product p = {
+            ROWS, columns, DEPTH, A,          by_rows ? DEPTH : 1, by_rows ? 1 : ROWS,
+            B,    columns, C,     columns + 1};
+        const double *before = copy_vector(ROWS * (columns + 1) - 1, C);
+        set->multiply_thin(&p);
+        for (size_t n = 0; n < ROWS * (columns + 1) - 1; n++) {
+            double sum = before[n];
+            for (size_t k = 0; n % p.C_stride < columns && k < DEPTH; k++) {
+                sum += A[n / p.C_stride * p.A_row_step + k * p.A_column_step] *
+                       B[k * columns + n % p.C_stride];
+            }
+            expect_near(C[n], sum, 1e-13);
+        }
+    }
+}
+
+SOLVER_TEST(thin_products_agree) {
+    for_every_set_and_size(check_thin);
+}
+
+static void check_moments(const kernel_set *set, size_t columns) {
+    static const double weights[] = {1, 2, 0, 0.5, 3, 0, 1, 4};
+    const descent_matrix A = {COUNT(weights), columns,
+                              .values = exactly(COUNT(weights) * columns, NULL)};
+    const double *zeros = new_vector(columns);
+    const block_moments block = {&A,
+                                 {weights, 0.25},
+                                 1,
+                                 A.rows,
+                                 exactly(columns, NULL),
+                                 exactly(columns, NULL),
+                                 exactly(columns, zeros),
+                                 exactly(columns, zeros),
+                                 exactly(columns, zeros)};
+    set->dense_moments(&block);
+    for (size_t j = 0; j < columns; j++) {
+        double first = 0;
+        double second = 0;
+        double largest = 0;
+        for (size_t i = 1; i < A.rows; i++) {
+            const double d = (A.values[i * columns + j] - block.pivot[j]) * block.unit[j];
+            first += weights[i] / 4 * d;
+            second += weights[i] / 4 * d * d;
+            largest = fmax(largest, weights[i] > 0 ? fabs(d) : 0);
+        }
+        expect_near(block.first[j], first, 1e-13);
+        expect_close(block.second[j], second, 1e-14);
+        expect_close(block.largest[j], largest, 1e-15);
+    }
+}
+
+SOLVER_TEST(moments_agree) {
+    for_every_set_and_size(check_moments);
+}
+
 static double shifted(const block_products *block, const descent_matrix *dense, size_t i,
                       size_t j) {
     const double value = dense->values[i * dense->stride + j];
@@ -237,6 +298,8 @@ SOLVER_TEST(losses_neither_overflow_nor_cancel) {
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(the_last_set_is_the_plain_one),
+        cmocka_unit_test(thin_products_agree),
+        cmocka_unit_test(moments_agree),
         cmocka_unit_test(dots_and_sums_agree),
         cmocka_unit_test(products_agree_whatever_the_rows_ahead_and_behind),
         cmocka_unit_test(exponentials_agree),

@@ -8,7 +8,7 @@
 #include "solver/problems/model/sketch.h"
 
 /* A sample has gone stale when the objective has fallen by this share since it was taken. */
-static const double STALE_FALL = 0.02;
+static const double STALE_FALL = 0.04;
 
 enum { MAX_PAIRS = 100 };
 
@@ -109,8 +109,9 @@ static step_outcome step(void *context, iterate *at) {
     state *s = context;
     step_outcome outcome = STEP_STALLED;
     const bool constant = s->search.f->traits & TRAIT_QUADRATIC;
-    if (s->sample && (constant ? s->sampled_at == INFINITY
-                               : s->sampled_at - at->value > STALE_FALL * at->value)) {
+    const bool stale = s->sample && (constant ? s->sampled_at == INFINITY
+                                              : s->sampled_at - at->value > STALE_FALL * at->value);
+    if (stale) {
         if (!sketch_take(s->sample, at->x)) {
             return STEP_INTERRUPTED;
         }
@@ -120,6 +121,13 @@ static step_outcome step(void *context, iterate *at) {
     }
     if (s->count > 0 || s->sample) {
         find_direction(s, at->gradient);
+        if (stale) {
+            const size_t size = s->search.f->size;
+            vector_scale(size,
+                         sketch_step_length(s->sample, s->direction,
+                                            vector_dot(size, at->gradient, s->direction)),
+                         s->direction);
+        }
         outcome = line_search_step(&s->search, s->direction, at);
     }
     if (outcome == STEP_STALLED) {

@@ -49,29 +49,30 @@ static inline void scaled_point_settle(scaled_point *p) {
     p->clock = p->scales = 0;
 }
 
-/* Starts fetching what the rows to come will need: first where they are, and then their entries. */
-static inline __attribute__((always_inline)) void prefetch_rows(const model *m, const sampler *rows,
-                                                                const double *by_row) {
+/* Starts fetching what is kept by row, and returns a nearer row, whose entries are due. */
+static inline __attribute__((always_inline)) matrix_row
+prefetch_rows(const model *m, const sampler *rows, const double *by_row) {
     const size_t far = sampler_peek(rows, SAMPLER_LOOKAHEAD - 1);
     if (m->D.A.row_starts) {
         __builtin_prefetch(m->D.A.row_starts + far);
     }
     __builtin_prefetch(m->b + far);
     __builtin_prefetch(by_row ? by_row + far : m->b + far);
-    row_prefetch(matrix_row_at(&m->D.A, sampler_peek(rows, 3)));
+    return matrix_row_at(&m->D.A, sampler_peek(rows, 1));
 }
 
-/* The loss's slope at a row. */
-static inline double scaled_point_slope(const scaled_point *p, size_t i) {
+/* The loss's slope at a row. It fetches the row `next` meanwhile. */
+static inline double scaled_point_slope(const scaled_point *p, size_t i, matrix_row next) {
     const model *m = p->m;
     const matrix_row row = matrix_row_at(&m->D.A, i);
     double product = 0;
     if (p->drift && row.indices) {
+        row_prefetch(next);
         for (size_t k = 0; k < row.count; k++) {
             product += row.values[k] * (p->v[row.indices[k]] - p->clock * p->drift[row.indices[k]]);
         }
     } else {
-        product = row_dot(m->D.kernels, row, p->v) -
+        product = row_dot_before(m->D.kernels, row, p->v, next) -
                   (p->drift ? p->clock * row_dot(m->D.kernels, row, p->drift) : 0);
     }
     const double z = p->scale * product + (m->D.intercept ? p->v[m->D.A.columns] : 0);

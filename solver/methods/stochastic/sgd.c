@@ -80,8 +80,8 @@ static inline void step_lazily(state *s, scaled_point *point) {
     const size_t count = s->rows.batch.count;
     for (size_t r = 0; r < count; r++) {
         s->rows.rows[r] = sampler_next_row(&s->rows);
-        prefetch_rows(point->m, &s->rows, point->m->baseline);
-        s->slopes[r] = scaled_point_slope(point, s->rows.rows[r]);
+        const matrix_row next = prefetch_rows(point->m, &s->rows, point->m->baseline);
+        s->slopes[r] = scaled_point_slope(point, s->rows.rows[r], next);
     }
     const double length = step_rule_next(&s->rule, 0, 0);
     scaled_point_tick(point, length);

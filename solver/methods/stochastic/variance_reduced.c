@@ -128,19 +128,21 @@ static inline void weigh_batch(state *s, size_t outputs) {
     }
 }
 
-static inline size_t draw(state *s, size_t r) {
-    if (!s->rows.whole) {
-        s->rows.rows[r] = sampler_next_row(&s->rows);
-        prefetch_rows(s->m, &s->rows, s->m->D.outputs == 1 ? s->stored : NULL);
+/* Draws a batch's next row, and returns one that is soon to come. */
+static inline matrix_row draw(state *s, size_t r) {
+    if (s->rows.whole) {
+        return (matrix_row){0};
     }
-    return s->rows.rows[r];
+    s->rows.rows[r] = sampler_next_row(&s->rows);
+    return prefetch_rows(s->m, &s->rows, s->m->D.outputs == 1 ? s->stored : NULL);
 }
 
 static void run_scaled(state *s, scaled_point *point, int64_t steps) {
     const row_batch *batch = &s->rows.batch;
     for (int64_t k = 0; k < steps; k++) {
         for (size_t r = 0; r < batch->count; r++) {
-            s->to_point[r] = scaled_point_slope(point, draw(s, r));
+            const matrix_row next = draw(s, r);
+            s->to_point[r] = scaled_point_slope(point, batch->rows[r], next);
         }
         weigh_batch(s, 1);
         scaled_point_tick(point, s->step);
@@ -156,7 +158,8 @@ static void run_stamped(state *s, int64_t steps) {
     for (int64_t k = 0; k < steps; k++) {
         mean_add(s->in->mean, D->size, 1, s->point.x);
         for (size_t r = 0; r < batch->count; r++) {
-            stamped_point_slopes(&s->point, draw(s, r), s->to_point + r * D->outputs);
+            row_prefetch(draw(s, r));
+            stamped_point_slopes(&s->point, batch->rows[r], s->to_point + r * D->outputs);
         }
         weigh_batch(s, D->outputs);
         stamped_point_step(&s->point, batch->count, batch->rows, s->to_point);

@@ -213,15 +213,27 @@ square_matrix hessian_dense(objective *f) {
     return (square_matrix){m->H.is_dense ? f->dense : NULL, f->size};
 }
 
-static void find_ridge(const model *m, newton_system *S, double *ridge) {
+/* Takes l2 out of a gathered diagonal, and gives the classes their ridge. */
+static void adjust_diagonal(const model *m, newton_system *S, double *ridge) {
     const objective *f = &m->base;
     for (size_t a = 0; a < S->count; a++) {
         const size_t j = S->members[a];
         double *diagonal = S->F.R + a * (S->count + 1);
         *diagonal = fmax(0, *diagonal - (m->H.is_dense ? m->l2[j] * f->scale[j] * f->scale[j] : 0));
-        ridge[a] = (m->l2[j] + (S->extra ? S->extra[j] : 0)) * f->scale[j] * f->scale[j] +
-                   (m->D.outputs > 1 ? CLASS_RIDGE * *diagonal : 0);
+        ridge[a] += m->D.outputs > 1 ? CLASS_RIDGE * *diagonal : 0;
     }
+}
+
+static bool factor_in_double(model *m, newton_system *S, const weighted_design *B, double *ridge) {
+    objective *f = &m->base;
+    if (m->H.is_dense) {
+        system_gather(f, (square_matrix){f->dense, f->size});
+    } else if (!form(m, B, S->F.R)) {
+        return false;
+    }
+    adjust_diagonal(m, S, ridge);
+    return S->rough || m->D.outputs > 1 ? factor_shifted(&S->F, ridge, f->run)
+                                        : factor_gram(&S->F, B, ridge);
 }
 
 static bool is_worth_single(const model *m, const newton_system *S) {
@@ -232,27 +244,20 @@ static bool is_worth_single(const model *m, const newton_system *S) {
 
 bool hessian_factor(objective *f, newton_system *S) {
     model *m = model_of(f);
-    const weighted_design B = {&m->D,
-                               m->H.weights,
-                               m->D.mean,
-                               m->column_scale,
-                               S->count,
-                               S->count < f->size ? S->members : NULL,
-                               is_worth_single(m, S)};
-    if (m->H.is_dense) {
-        system_gather(f, (square_matrix){f->dense, f->size});
-    } else if (!form(m, &B, S->F.R)) {
-        return false;
-    }
+    const weighted_design B = {&m->D,     m->H.weights,
+                               m->D.mean, m->column_scale,
+                               S->count,  .members = S->count < f->size ? S->members : NULL};
     double *ridge = S->scratch;
-    find_ridge(m, S, ridge);
-    if (B.single && !factor_roughly(&S->F, ridge, f->run)) {
-        m->H.needs_double = true;
-        return hessian_factor(f, S);
+    for (size_t a = 0; a < S->count; a++) {
+        const size_t j = S->members[a];
+        ridge[a] = (m->l2[j] + (S->extra ? S->extra[j] : 0)) * f->scale[j] * f->scale[j];
     }
-    const bool done =
-        B.single || (S->rough || m->D.outputs > 1 ? factor_shifted(&S->F, ridge, f->run)
-                                                  : factor_gram(&S->F, &B, ridge));
+    bool done = false;
+    if (is_worth_single(m, S)) {
+        done = factor_roughly(&S->F, &B, ridge);
+        m->H.needs_double = !done;
+    }
+    done = done || factor_in_double(m, S, &B, ridge);
     if (done && m->loss.type->quadratic && penalty_is_absent(&f->g)) {
         f->certify_work = 3 * f->pass_work; /* this factor serves for good */
     }

@@ -1,6 +1,7 @@
 #include "solver/problems/model/sketch.h"
 
 #include "solver/linalg/cholesky.h"
+#include "solver/linalg/rows.h"
 #include "solver/support/random.h"
 
 /* A sample of s rows errs by about sqrt(columns / s). It has at least so many rows for each column,
@@ -14,6 +15,18 @@ static const double LEAST_DIAGONAL = 0.3;
 /* On the scaled diagonal, for what single precision loses. */
 static const double RIDGE = 1e-6;
 
+/* Evenly spaced rows on which a step's length is tried. */
+enum { PROBE_SPACING = 40, LEAST_PROBE_ROWS = 512, MOST_PROBE_ROWS = 4096, PROBE_TRIALS = 6 };
+static const double LONGEST_STEP = 8;
+
+typedef struct {
+    size_t count;
+    double *z;
+    double *move; /* of z, by a step of 1 */
+    double *target;
+    double *weight;
+} probe;
+
 struct sketch {
     model *m;
     random_stream stream;
@@ -21,6 +34,7 @@ struct sketch {
     double *ridge;
     double *part; /* of a vector, for one output */
     factor *blocks;
+    probe rows;
 };
 
 static double sample_share(const model *m) {
@@ -52,6 +66,11 @@ sketch *sketch_create(model *m, uint64_t seed) {
                   .ridge = arena_vector(memory, m->D.width),
                   .part = arena_vector(memory, m->D.width),
                   .blocks = arena_take(memory, m->D.outputs, sizeof(factor))};
+    const size_t count = smaller(
+        m->D.A.rows, clamped(m->D.A.rows / PROBE_SPACING, LEAST_PROBE_ROWS, MOST_PROBE_ROWS));
+    s->rows = (probe){count, arena_matrix(memory, count, m->D.outputs),
+                      arena_matrix(memory, count, m->D.outputs), arena_vector(memory, count),
+                      arena_vector(memory, count)};
     for (size_t k = 0; !memory->failed && k < m->D.outputs; k++) {
         factor_init(s->blocks + k, m->D.width, memory);
     }
@@ -64,8 +83,8 @@ static double find_curvatures(const sketch *s, size_t output) {
     const size_t outputs = m->D.outputs;
     for (size_t i = 0; i < m->D.A.rows; i++) {
         const double h = weight_of(m->H.weights, i * outputs + output);
-        s->weights[i] =
-            outputs > 1 && h > 0 ? h * fmax(0, 1 - h / weight_of(m->base.weights, i)) : h;
+        const double rest = outputs > 1 && h > 0 ? 1 - h / weight_of(m->base.weights, i) : 1;
+        s->weights[i] = rest > 0 ? h * rest : 0;
     }
     return vector_sum(m->D.A.rows, s->weights);
 }
@@ -157,4 +176,66 @@ void sketch_solve(const sketch *s, double *v) {
     }
     remove_common_move(D, v);
     design_uncentre_direction(D, v);
+}
+
+/* ---- The length of a step ---- */
+
+/* The derivative of the probe's losses along the line. */
+static double probe_slope(const sketch *s, double step) {
+    const model *m = s->m;
+    const size_t outputs = m->D.outputs;
+    const size_t most = MAX_BLOCK_NUMBERS / outputs;
+    double z[MAX_BLOCK_NUMBERS];
+    double slope[MAX_BLOCK_NUMBERS];
+    double curvature[MAX_BLOCK_NUMBERS];
+    double total = 0;
+    for (size_t first = 0; first < s->rows.count; first += most) {
+        const size_t count = smaller(most, s->rows.count - first);
+        const double *move = s->rows.move + first * outputs;
+        vector_step(count * outputs, s->rows.z + first * outputs, step, move, z);
+        m->loss.type->evaluate(m->D.kernels, &(loss_block){count, z, s->rows.target + first,
+                                                           s->rows.weight + first, slope, curvature,
+                                                           outputs, &m->loss.shape});
+        total += vector_dot(count * outputs, slope, move);
+    }
+    return total;
+}
+
+static void load_probe(sketch *s, const double *direction) {
+    const model *m = s->m;
+    const size_t outputs = m->D.outputs;
+    const double spacing = (double)m->D.A.rows / (double)s->rows.count;
+    for (size_t r = 0; r < s->rows.count; r++) {
+        const size_t i = r * m->D.A.rows / s->rows.count;
+        row_prefetch(matrix_row_at(&m->D.A, smaller(r + 2, s->rows.count - 1) * m->D.A.rows /
+                                                s->rows.count));
+        s->rows.target[r] = m->b[i];
+        s->rows.weight[r] = spacing * weight_of(m->base.weights, i);
+        vector_copy(outputs, m->at.z + i * outputs, s->rows.z + r * outputs);
+        model_predict_row(&m->D, i, direction, s->rows.move + r * outputs);
+    }
+    m->base.run->work += 4 * m->base.pass_work / spacing;
+}
+
+/* The probe gives only the change in the slope, so that it errs little on a short step. */
+double sketch_step_length(sketch *s, const double *direction, double slope) {
+    const model *m = s->m;
+    load_probe(s, direction);
+    const double start = slope - probe_slope(s, 0);
+    const double bend = 2 * model_l2_value(m, direction);
+    double low = 0;
+    double high = INFINITY;
+    double step = 1;
+    double slopes[2] = {slope, INFINITY}; /* at those two ends */
+    for (int trial = 0; trial < PROBE_TRIALS; trial++) {
+        const double found = start + probe_slope(s, step) + step * bend;
+        if (fabs(found) < -0.02 * slope) {
+            break;
+        }
+        *(found < 0 ? &low : &high) = step;
+        slopes[!(found < 0)] = found;
+        const double share = fmin(0.9, fmax(0.1, slopes[0] / (slopes[0] - slopes[1])));
+        step = high < INFINITY ? low + share * (high - low) : fmin(2 * step, LONGEST_STEP);
+    }
+    return step;
 }

@@ -19,4 +19,8 @@ bool sketch_take(sketch *s, const double *x);
 /* Replaces v with about H^-1 v. */
 void sketch_solve(const sketch *s, double *v);
 
+/* About the best multiple of a direction with this slope, from the point of the last sketch_take.
+ */
+double sketch_step_length(sketch *s, const double *direction, double slope);
+
 #endif
