@@ -3,10 +3,15 @@
 #include <stdlib.h>
 #include <string.h>
 
+/* A large buffer asks for so much address space that it gets a mapping of its own, which grows
+ * without being copied and leaves no holes in the heap. */
+enum { LARGE = 2 << 20, OWN_MAPPING = 33 << 20 };
+
 char *buffer_reserve(buffer *bytes, size_t more) {
     bytes->failed |= more > PTRDIFF_MAX / 2 - bytes->size;
     if (!bytes->failed && bytes->size + more >= bytes->capacity) {
-        const size_t capacity = bytes->size + bytes->size / 2 + more + 256;
+        const size_t wanted = bytes->size + bytes->size / 2 + more + 256;
+        const size_t capacity = wanted > LARGE && wanted < OWN_MAPPING ? OWN_MAPPING : wanted;
         char *data = realloc(bytes->data, capacity);
         bytes->failed = !data;
         if (data) {

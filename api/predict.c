@@ -102,7 +102,7 @@ static bool select_by_place(predictor *p, const field *dataset, const number_lis
                             size_t *columns) {
     table data = *p->request->data;
     size_t width = places->values ? 0 : p->columns;
-    for (size_t j = 0; j < places->length; j++) {
+    for (size_t j = 0; places->values && j < places->length; j++) {
         columns[j] = (size_t)places->values[j];
         width = columns[j] < width ? width : columns[j] + 1;
     }

@@ -1,6 +1,7 @@
 #include "server/machine.h"
 
 #include <limits.h>
+#include <malloc.h>
 #include <math.h>
 #include <sched.h>
 #include <stdio.h>
@@ -73,4 +74,13 @@ uint64_t machine_open_files(void) {
     }
     const struct rlimit raised = {limit.rlim_max, limit.rlim_max};
     return setrlimit(RLIMIT_NOFILE, &raised) == 0 ? limit.rlim_max : limit.rlim_cur;
+}
+
+/* If the allocator refuses these, jobs are merely slower. */
+void machine_keep_freed_memory(void) {
+#ifdef M_TRIM_THRESHOLD
+    enum { LARGEST_BLOCK = 32 << 20, MOST_KEPT = 64 << 20 };
+    (void)mallopt(M_MMAP_THRESHOLD, LARGEST_BLOCK);
+    (void)mallopt(M_TRIM_THRESHOLD, MOST_KEPT);
+#endif
 }

@@ -10,4 +10,8 @@ uint64_t machine_memory(void);
 /* Raises the limit on open files as far as is allowed, and returns it. */
 uint64_t machine_open_files(void);
 
+/* A page fresh from the system costs ten times as much to fill as one kept from the last job. So
+ * each thread keeps up to 64 MB that it has freed. */
+void machine_keep_freed_memory(void);
+
 #endif

@@ -1,6 +1,6 @@
 /* Starts the daemon's parts, waits for a signal, and stops them in the reverse order. */
 #include <errno.h>
-#include <malloc.h>
+
 #include <semaphore.h>
 #include <signal.h>
 #include <stdio.h>
@@ -89,23 +89,13 @@ static bool run(service *app, api_error *error) {
     return served;
 }
 
-/* A page fresh from the system costs ten times as much to fill as one that a thread has kept from
- * its last job. If these are refused, jobs are merely slower. */
-static void keep_freed_memory(void) {
-#ifdef M_TRIM_THRESHOLD
-    enum { LARGEST_BLOCK = 32 << 20, MOST_KEPT = 64 << 20 };
-    (void)mallopt(M_MMAP_THRESHOLD, LARGEST_BLOCK);
-    (void)mallopt(M_TRIM_THRESHOLD, MOST_KEPT);
-#endif
-}
-
 int main(int count, char **arguments) {
     static service app;
     const config_outcome outcome = config_read(count, arguments, &app.settings);
     if (outcome != CONFIG_RUN) {
         return outcome == CONFIG_ANSWERED ? EXIT_SUCCESS : EXIT_USAGE;
     }
-    keep_freed_memory();
+    machine_keep_freed_memory();
     json_object_seed(0); /* before there are threads to race for it */
     api_error error = {0};
     if (catch_signals(&error) && run(&app, &error)) {

@@ -148,7 +148,8 @@ bool read_matrix(const field *f, arena *memory, descent_matrix *A) {
     }
     assembly matrix = {.rows = A->rows};
     if (!field_numbers(&values, &list) ||
-        !read_indices(&columns, list.length, A->columns, &matrix.sent_columns)) {
+        !read_indices(&columns, list.length, A->columns, &matrix.sent_columns) ||
+        !matrix.sent_columns) {
         return false;
     }
     matrix.count = list.length;

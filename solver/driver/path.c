@@ -230,7 +230,9 @@ static descent_code report_chosen(const path_run *run, const descent_result *fit
     for (size_t k = 0; k < point->nonzeros; k++) {
         fit->x[point->indices[k]] = point->values[k];
     }
-    vector_copy(shape.intercepts, point->values + point->nonzeros, fit->x + shape.coefficients);
+    for (size_t k = 0; point->values && k < shape.intercepts; k++) {
+        fit->x[shape.coefficients + k] = point->values[point->nonzeros + k];
+    }
     return DESCENT_OK;
 }
 

@@ -5,6 +5,34 @@
 #include "solver/problems/model/model.h"
 #include "solver/support/text.h"
 
+/* A formula this many times its starting size below 0 is suspected of falling for ever. */
+static const double RUN_OFF = 1e4;
+
+/* Where no L is known: a gradient step that is safe at the best point found. */
+static double find_safe_step(driver *d) {
+    enum { MAX_HALVINGS = 1000 };
+    objective *f = d->f;
+    iterate from = iterate_create(f);
+    iterate to = iterate_create(f);
+    double step = d->at.step / 2;
+    if (f->run->memory.failed) {
+        return step;
+    }
+    const double passes = f->run->passes;
+    vector_copy(f->size, d->kept, from.x);
+    iterate_evaluate(f, &from);
+    for (int k = 0; k < MAX_HALVINGS && !runtime_interrupted(f->run); k++) {
+        iterate_descend(f, &from, step, &to);
+        const secant move = secant_between(f->size, &from, &to);
+        if (to.value <= from.value && step * move.sy <= move.ss) {
+            break;
+        }
+        step /= 2;
+    }
+    f->run->passes = passes;
+    return step / 2;
+}
+
 static void explain_divergence(driver *d, char *text, size_t size) {
     if (d->shown->value < d->lowest) {
         text_format(text, size,
@@ -21,8 +49,10 @@ static void explain_divergence(driver *d, char *text, size_t size) {
         text_append(text, size, "take a smaller step, such as %s = %.6g",
                     sampled ? "1/(3L), for the largest row's L," : "1/L", 1 / L);
     } else {
-        text_append(text, size, "try a step of %.3g, or \"auto\", whose line search is safe",
-                    d->at.step / 100);
+        const bool smooth = (d->f->traits & TRAIT_SMOOTH) && !driver_method(d)->advance;
+        text_append(text, size, "try a step of %.3g%s, or \"auto\", whose line search is safe",
+                    smooth ? find_safe_step(d) : d->at.step / 100,
+                    smooth ? ", which descends from the best point" : "");
     }
 }
 
@@ -76,6 +106,9 @@ static void explain(driver *d, descent_result *result) {
     }
     if (isfinite(result->gap)) {
         text_append(text, size, ", with a relative gap of %.2g proved", relative);
+    } else if (d->problem->type == DESCENT_FORMULA &&
+               result->objective < -RUN_OFF * (1 + d->f->reference)) {
+        text_append(text, size, "; the objective has fallen so far that it may have no minimum");
     }
 }
 

@@ -43,6 +43,11 @@ typedef struct {
     double *shift;
 } design;
 
+static inline size_t rows_in_block(size_t outputs) {
+    return outputs > MAX_BLOCK_NUMBERS / MAX_BLOCK_ROWS ? MAX_BLOCK_NUMBERS / outputs
+                                                        : MAX_BLOCK_ROWS;
+}
+
 size_t design_chunk_count(const descent_matrix *A);
 
 /* False if memory runs out. */

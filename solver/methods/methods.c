@@ -35,11 +35,12 @@ const descent_method *descent_method_at(size_t index) {
 }
 
 const method *method_named(const char *name) {
-    size_t i = 0;
-    while (name && i < METHOD_COUNT && strcmp(name, methods[i]->about.name) != 0) {
-        i++;
+    for (size_t i = 0; i < METHOD_COUNT; i++) {
+        if (!name || strcmp(name, methods[i]->about.name) == 0) {
+            return methods[i];
+        }
     }
-    return i < METHOD_COUNT ? methods[i] : NULL;
+    return NULL;
 }
 
 bool check_algorithm(const descent_algorithm *algorithm, const descent_problem *problem,
@@ -51,8 +52,7 @@ bool check_algorithm(const descent_algorithm *algorithm, const descent_problem *
     }
     suggestion names = {.given = chosen ? "" : algorithm->method};
     for (size_t i = 0; i < METHOD_COUNT; i++) {
-        const bool suits = (methods[i]->needs & ~traits) == 0;
-        if (suits || !chosen) {
+        if (!chosen || (methods[i]->needs & ~traits) == 0) {
             suggestion_offer(&names, methods[i]->about.name);
         }
     }

@@ -1,4 +1,5 @@
-/* The value-and-gradient kernel: against merely reading the matrix, and on two cores against one.
+/* The value-and-gradient kernel: against merely reading the matrix, on two cores against one, and
+ * against a whole iteration.
  */
 #include <stdio.h>
 
@@ -106,12 +107,58 @@ static void bench_two_cores(descent_cores *cores) {
     arena_release(&shared.run.memory);
 }
 
+typedef struct {
+    const workload *w;
+    const char *method;
+    double iterations;
+} method_run;
+
+static void ignore_point(void *context, const descent_progress *point) {
+    (void)context, (void)point;
+}
+
+/* L is given, since finding it is no part of an iteration. The tolerance is never reached. */
+static void run_method(void *context) {
+    const method_run *r = context;
+    const descent_option options[] = {{"max_iterations", .number = r->iterations},
+                                      {"constants/L", .number = 1e5}};
+    descent_result result;
+    require(descent_solve(&r->w->problem, &(descent_algorithm){r->method, options, COUNT(options)},
+                          &(descent_hooks){.progress = ignore_point}, &result, NULL) == DESCENT_OK);
+    require(result.status == DESCENT_ITERATION_LIMIT);
+    descent_result_free(&result);
+}
+
+static void bench_iterations(void) {
+    enum { FEW = 100, MANY = 1100 };
+    workload w = {.repeats = MANY - FEW};
+    prepare(&w, "squared", 2000, 1000);
+    method_run runs[] = {{&w, "gradient", FEW},
+                         {&w, "gradient", MANY},
+                         {&w, "nesterov", FEW},
+                         {&w, "nesterov", MANY}};
+    rival rivals[] = {{run_method, runs, 0},
+                      {run_method, runs + 1, 0},
+                      {run_method, runs + 2, 0},
+                      {run_method, runs + 3, 0},
+                      {take_gradient, &w, 0}};
+    race(rivals, COUNT(rivals), 7);
+    printf("Least squares, 2,000 x 1,000, one core: a gradient takes %.2f ms\n",
+           1e3 * rivals[4].seconds / w.repeats);
+    report_ratio("a gradient iteration, in gradients",
+                 (rivals[1].seconds - rivals[0].seconds) / rivals[4].seconds, "<= 1.15");
+    report_ratio("a nesterov iteration, in gradients",
+                 (rivals[3].seconds - rivals[2].seconds) / rivals[4].seconds, "<= 1.15");
+    arena_release(&w.run.memory);
+}
+
 int main(void) {
     descent_cores *cores = descent_cores_create(2);
     require(cores);
     printf("Kernels: %s; OpenBLAS for %s\n", descent_kernel_name(), descent_blas_name());
     bench_one_reading();
     bench_two_cores(cores);
+    bench_iterations();
     descent_cores_destroy(cores);
     return 0;
 }

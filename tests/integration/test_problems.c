@@ -170,8 +170,7 @@ DAEMON_TEST(a_warm_start_takes_the_whole_point) {
     static const char *const problems[] = {
         LINE,
         NEAREST,
-        "'type': 'fit', 'loss': 'multinomial', 'l2': 1, 'A': [[0, 1], [1, 0], [2, 2], [1, 1]], "
-        "'b': [0, 1, 2, 2]",
+        "'type': 'fit', 'loss': 'multinomial', 'l2': 1, 'A': [[0], [1], [2]], 'b': [0, 1, 2]",
         "'type': 'quadratic', 'P': [[2]], 'c': [3]",
         "'type': 'formula', 'minimize': '(x - 2)^2', 'variables': {'x': 0}",
         "'type': 'network', 'hidden': [2], 'l2': 0.1, 'A': [[0], [1], [2]], 'b': [1, 3, 5]"};

@@ -179,6 +179,30 @@ TEST(a_formula_without_a_minimum_is_not_called_stationary) {
     }
 }
 
+TEST(a_formula_that_falls_for_ever_is_said_to) {
+    const descent_option limit = {"max_iterations", .number = 20};
+    descent_result result;
+    require(solve(&(example){.formula = "sum(x)"}, &(descent_algorithm){"lbfgs", &limit, 1}, NULL,
+                  &result, NULL) == DESCENT_OK);
+    assert_non_null(strstr(result.message, "no minimum"));
+    descent_result_free(&result);
+}
+
+TEST(the_step_advised_after_a_blow_up_is_safe) {
+    const example steep = {"1e5 * sum(x^4)", .start = {2, 1, -1}};
+    descent_option options[] = {{"step", .number = 1}, {"max_iterations", .number = 50}};
+    const descent_algorithm algorithm = {"gradient", options, COUNT(options)};
+    descent_result result;
+    require(solve(&steep, &algorithm, NULL, &result, NULL) == DESCENT_OK);
+    const char *advice = strstr(result.message, "a step of ");
+    require(result.status == DESCENT_DIVERGED && advice);
+    options[0].number = strtod(advice + strlen("a step of "), NULL);
+    descent_result_free(&result);
+    require(solve(&steep, &algorithm, NULL, &result, NULL) == DESCENT_OK);
+    require(result.status == DESCENT_ITERATION_LIMIT && result.objective < 1e5);
+    descent_result_free(&result);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(smooth_formulas_end_stationary),
@@ -186,6 +210,8 @@ int main(void) {
         cmocka_unit_test(a_line_search_backs_out_of_points_outside_the_domain),
         cmocka_unit_test(every_constraint_holds_all_the_variables),
         cmocka_unit_test(every_method_nears_the_minimum_or_is_refused_and_ignores_the_cores),
+        cmocka_unit_test(a_formula_that_falls_for_ever_is_said_to),
+        cmocka_unit_test(the_step_advised_after_a_blow_up_is_safe),
         cmocka_unit_test(subgradients_find_a_kink),
         cmocka_unit_test(a_start_outside_the_domain_is_refused),
         cmocka_unit_test(a_formula_without_a_minimum_is_not_called_stationary),

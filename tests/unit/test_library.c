@@ -93,7 +93,7 @@ static void expect_refusal(const descent_problem *problem, const descent_algorit
 }
 
 #define ROWS .A = LINE.A, .b = HEIGHTS
-#define FIT(name) .type = DESCENT_FIT, .loss = name, ROWS
+#define FIT(name) .type = DESCENT_FIT, .loss = (name), ROWS
 #define SPARSE(...) .b = HEIGHTS, .A = {2, 2, TIMES, 0, __VA_ARGS__}
 
 TEST(an_invalid_problem_names_its_field) {

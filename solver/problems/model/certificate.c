@@ -230,7 +230,7 @@ static void find_moves(const row_proof *p, double *H, double *moves) {
     const size_t outputs = m->D.outputs;
     const int side = (int)outputs - (outputs > 1);
     model_rows rows;
-    double h[MAX_BLOCK_NUMBERS];
+    double h[MAX_BLOCK_NUMBERS] = {0};
     vector_zero(outputs, moves);
     vector_add((size_t)side, -1, p->base.v + m->D.coefficients, moves);
     for (size_t first = 0; first < m->D.A.rows; first += rows.block.count) {

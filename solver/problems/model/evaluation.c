@@ -4,7 +4,7 @@
 
 size_t model_rows_at(const model *m, const double *z, size_t first, size_t count,
                      model_rows *rows) {
-    count = smaller(count, smaller(MAX_BLOCK_ROWS, MAX_BLOCK_NUMBERS / m->D.outputs));
+    count = smaller(count, rows_in_block(m->D.outputs));
     for (size_t i = 0; i < count; i++) {
         rows->weight[i] = weight_of(m->base.weights, first + i);
     }

@@ -184,7 +184,7 @@ void sketch_solve(const sketch *s, double *v) {
 static double probe_slope(const sketch *s, double step) {
     const model *m = s->m;
     const size_t outputs = m->D.outputs;
-    const size_t most = MAX_BLOCK_NUMBERS / outputs;
+    const size_t most = rows_in_block(outputs);
     double z[MAX_BLOCK_NUMBERS];
     double slope[MAX_BLOCK_NUMBERS];
     double curvature[MAX_BLOCK_NUMBERS];

@@ -8,8 +8,7 @@ static size_t evaluate_block(working_set *w, size_t first, exact_sum *total) {
     const model *m = w->m;
     const size_t outputs = m->D.outputs;
     const size_t rows = m->D.A.rows;
-    const size_t count =
-        smaller(rows - first, smaller(MAX_BLOCK_ROWS, MAX_BLOCK_NUMBERS / outputs));
+    const size_t count = smaller(rows - first, rows_in_block(outputs));
     double z[MAX_BLOCK_NUMBERS];
     z[0] = 0;
     for (size_t k = 0; k < outputs; k++) {
