@@ -31,7 +31,7 @@ COMMON := -pthread -ffp-contract=off -fno-math-errno $(WARNINGS) $(SANITIZER)
 once = $(eval $1 := $2)$($1)
 INCLUDES = $(call once,INCLUDES,-I. -D_GNU_SOURCE \
 	$(patsubst -I%,-isystem %,$(shell pkg-config --cflags openblas)))
-SOLVER_LIBS := -llapacke -lopenblas -lsleef -lm
+SOLVER_LIBS := -lamd -lcamd -llapacke -lopenblas -lsleef -lm
 API_LIBS := -ljansson -lz -lbz2 -llzma -lstdc++ $(SOLVER_LIBS)
 SERVER_LIBS := -lmicrohttpd -lsqlite3 -lnettle $(API_LIBS)
 
@@ -77,12 +77,12 @@ lint-packages: | packages
 
 # ---- Building ----
 
-$(BUILD)/objects/%.c.o: %.c Makefile | packages
+$(BUILD)/objects/%.c.o: %.c | packages
 	@mkdir -p $(@D)
 	@echo "compile $<"
 	@$(CC) -std=c11 $(COMMON) $(INCLUDES) $(call flags_of,$<) $(CFLAGS) -MMD -MP -c $< -o $@
 
-$(BUILD)/objects/%.cpp.o: %.cpp Makefile | packages
+$(BUILD)/objects/%.cpp.o: %.cpp | packages
 	@mkdir -p $(@D)
 	@echo "compile $<"
 	@$(CXX) -std=c++17 -fno-exceptions $(COMMON) $(INCLUDES) $(CXXFLAGS) -MMD -MP -c $< -o $@
@@ -157,13 +157,14 @@ lint-python: | lint-packages
 	@$(LINT_VENV)/bin/ruff format --quiet --check $(PYTHON_SOURCES)
 	@$(LINT_VENV)/bin/mypy --strict --scripts-are-modules --no-error-summary $(PYTHON_SOURCES)
 
-$(BUILD)/lint/%.tidy: % $(HEADERS) .clang-tidy | packages
+# An object is out of date whenever a header that its source uses is.
+$(BUILD)/lint/%.tidy: % $(BUILD)/objects/%.o .clang-tidy
 	@clang-tidy --quiet $< -- $(if $(filter %.c,$<),-std=c11,-std=c++17) $(INCLUDES) \
 		$(call flags_of,$<) 2>/dev/null
 	@mkdir -p $(@D) && touch $@
 
 # The libraries' headers are this machine's, which is enough to show that the code is portable.
-$(BUILD)/lint/%.arm64: % $(HEADERS) | packages
+$(BUILD)/lint/%.arm64: % $(BUILD)/objects/%.o
 	@aarch64-linux-gnu-gcc -std=c11 $(WARNINGS) -Werror $(INCLUDES) -idirafter /usr/include \
 		-idirafter /usr/include/$(shell $(CC) -print-multiarch) -c $< -o /dev/null
 	@mkdir -p $(@D) && touch $@

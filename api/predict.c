@@ -41,7 +41,7 @@ static bool read_model(predictor *p) {
                      ? (size_t)widths.values[0]
                      : p->request->fit->x.length /
                            (p->loss->targets == DESCENT_MANY_CLASSES ? problem->classes : 1);
-    return (problem->type != DESCENT_QUADRATIC && problem->type != DESCENT_FORMULA) ||
+    return (!is_program(problem) && problem->type != DESCENT_FORMULA) ||
            refuse(p->body.error, STATUS_CONFLICT, "only a job that fitted rows can predict");
 }
 
@@ -127,8 +127,8 @@ static bool read_dataset(predictor *p, const field *dataset) {
         !field_numbers(&features, &places)) {
         return false;
     }
-    if (!p->request->data) {
-        return refuse_unknown_dataset(dataset);
+    if (!check_table(dataset, p->request->data) || !p->request->data) {
+        return false;
     }
     size_t *columns = arena_take(&p->model.memory, p->columns, sizeof *columns);
     if (!columns) {

@@ -1,16 +1,17 @@
 #include "api/result.h"
 
+#include <math.h>
 #include <string.h>
 
 #include "api/json/writer.h"
 
-enum { MAX_COLUMNS_NAMED = 12 };
+enum { MAX_NAMED = 12 };
 
 static void warn_of_dependent_columns(buffer *out, const job_spec *job,
                                       const descent_result *result) {
     char text[1200] = "these columns are constant or are combinations of others, so the "
                       "coefficients are one small choice among many that fit as well: ";
-    for (size_t k = 0; k < result->dependent_count && k < MAX_COLUMNS_NAMED; k++) {
+    for (size_t k = 0; k < result->dependent_count && k < MAX_NAMED; k++) {
         const size_t j = result->dependent_columns[k];
         const char *separator = k > 0 ? ", " : "";
         if (job->column_names) {
@@ -20,9 +21,8 @@ static void warn_of_dependent_columns(buffer *out, const job_spec *job,
                         job->column_numbers ? job->column_numbers[j] : j);
         }
     }
-    if (result->dependent_count > MAX_COLUMNS_NAMED) {
-        text_append(text, sizeof text, " and %zu more",
-                    result->dependent_count - MAX_COLUMNS_NAMED);
+    if (result->dependent_count > MAX_NAMED) {
+        text_append(text, sizeof text, " and %zu more", result->dependent_count - MAX_NAMED);
     }
     write_text(out, NULL, text);
 }
@@ -45,6 +45,12 @@ static void write_warnings(buffer *out, const job_spec *job, const descent_resul
                     "%zu of the folds' fits did not end as optimal, so cv_mean may be off",
                     unproved_fits);
         write_text(out, NULL, text);
+    }
+    for (size_t k = 0; !isnan(result->primal_residual) && k < job->algorithm.option_count; k++) {
+        if (strcmp(job->algorithm.options[k].name, "x0") == 0) {
+            write_text(out, NULL,
+                       "interior point makes its own start, so the one given was not used");
+        }
     }
     if (job->task == TASK_PATH && job->problem.l1.all != 0) {
         write_text(out, NULL, "the path sets l1, so the problem's own was not used");
@@ -107,17 +113,24 @@ static void write_indices(buffer *out, const char *key, const size_t *indices, s
     write_close(out, ']');
 }
 
+static void write_names(buffer *out, const char *key, const char *const *names, size_t count) {
+    write_open(out, key, '[');
+    for (size_t j = 0; j < count; j++) {
+        write_text(out, NULL, names[j]);
+    }
+    write_close(out, ']');
+}
+
 /* What the coefficients and the classes stand for, which is all that predicting needs of the data.
  */
 static void write_meanings(buffer *out, const job_spec *job) {
     if (job->column_names) {
-        write_open(out, "names", '[');
-        for (size_t j = 0; j < job->problem.A.columns; j++) {
-            write_text(out, NULL, job->column_names[j]);
-        }
-        write_close(out, ']');
+        write_names(out, "names", job->column_names, job->problem.A.columns);
     } else if (job->column_numbers) {
         write_indices(out, "features", job->column_numbers, job->problem.A.columns);
+    }
+    if (job->row_names) {
+        write_names(out, "row_names", job->row_names, job->problem.A.rows);
     }
     if (job->first_index) {
         write_number(out, "first_index", (double)*job->first_index);
@@ -136,7 +149,14 @@ static void write_vectors(buffer *out, const job_spec *job, const descent_result
         write_numbers(out, "x", result->x, count);
     }
     if (result->ray) {
-        write_numbers(out, "ray", result->ray, count);
+        write_numbers(out, "ray", result->ray,
+                      result->status == DESCENT_INFEASIBLE ? problem->A.rows : count);
+    }
+    if (result->row_duals) {
+        write_open(out, "duals", '{');
+        write_numbers(out, "rows", result->row_duals, problem->A.rows);
+        write_numbers(out, "bounds", result->bound_duals, count);
+        write_close(out, '}');
     }
     if (problem->type == DESCENT_FORMULA) {
         write_variables(out, problem, result->x);
@@ -148,16 +168,55 @@ static void write_vectors(buffer *out, const job_spec *job, const descent_result
 
 /* ---- Results ---- */
 
+/* The row that comes next by its weight in the proof, and among equals by its place. */
+static size_t next_heaviest(const double *ray, size_t rows, size_t last) {
+    size_t next = rows;
+    for (size_t i = 0; i < rows; i++) {
+        const double weight = fabs(ray[i]);
+        const bool is_later =
+            last == rows || weight < fabs(ray[last]) || (weight == fabs(ray[last]) && i > last);
+        next = is_later && weight > (next < rows ? fabs(ray[next]) : 0) ? i : next;
+    }
+    return next;
+}
+
+static void write_message(buffer *out, const job_spec *job, const descent_result *result) {
+    char text[1400];
+    const size_t rows = result->status == DESCENT_INFEASIBLE ? job->problem.A.rows : 0;
+    size_t count = 0;
+    for (size_t i = 0; i < rows; i++) {
+        count += result->ray[i] != 0;
+    }
+    text_format(text, sizeof text, "%s%s", result->message,
+                count > 0 ? "; the rows in conflict are " : "");
+    for (size_t k = 0, i = rows; k < count && k < MAX_NAMED; k++) {
+        i = next_heaviest(result->ray, rows, i);
+        if (job->row_names) {
+            text_append(text, sizeof text, "%s\"%.60s\"", k > 0 ? ", " : "", job->row_names[i]);
+        } else {
+            text_append(text, sizeof text, "%s%zu", k > 0 ? ", " : "", i);
+        }
+    }
+    if (count > MAX_NAMED) {
+        text_append(text, sizeof text, " and %zu more", count - MAX_NAMED);
+    }
+    write_text(out, "message", text);
+}
+
 static void open_result(buffer *out, const job_spec *job, const descent_result *result,
                         bool summary) {
     const bool maximize = job->problem.maximize;
     write_open(out, NULL, '{');
     write_text(out, "status", descent_status_name(result->status));
-    write_text(out, "message", result->message);
+    write_message(out, job, result);
     write_number(out, "objective", result->objective);
     write_number(out, maximize ? "upper_bound" : "lower_bound",
                  maximize ? result->upper_bound : result->lower_bound);
     write_number(out, "gap", result->gap);
+    if (!isnan(result->primal_residual)) {
+        write_number(out, "primal_residual", result->primal_residual);
+        write_number(out, "dual_residual", result->dual_residual);
+    }
     if (!summary) {
         write_vectors(out, job, result);
     }

@@ -6,14 +6,16 @@
 #include "api/number.h"
 
 static const char *const names[TRACE_FIELDS] = {
-    "iteration", "seconds", "passes", "objective", "gradient_norm", "gap", "step", "bound",
+    "iteration", "seconds", "passes", "objective",       "gradient_norm",
+    "gap",       "step",    "bound",  "primal_residual", "dual_residual",
 };
 
 void trace_append(buffer *trace, const descent_progress *point) {
     const double width = TRACE_FIELDS;
     const double values[TRACE_FIELDS] = {
-        (double)point->iteration, point->seconds, point->passes, point->objective,
-        point->gradient_norm,     point->gap,     point->step,   point->bound,
+        (double)point->iteration, point->seconds,       point->passes, point->objective,
+        point->gradient_norm,     point->gap,           point->step,   point->bound,
+        point->primal_residual,   point->dual_residual,
     };
     buffer_append(trace, &width, trace->size == 0 ? sizeof width : 0);
     buffer_append(trace, values, sizeof values);

@@ -15,6 +15,8 @@ typedef enum {
     TRACE_GAP,
     TRACE_STEP,
     TRACE_BOUND,
+    TRACE_PRIMAL_RESIDUAL,
+    TRACE_DUAL_RESIDUAL,
     TRACE_FIELDS,
 } trace_field;
 

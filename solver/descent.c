@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "solver/driver/path.h"
+#include "solver/driver/programs.h"
 #include "solver/problems/check.h"
 #include "solver/problems/loss.h"
 #include "solver/problems/problem.h"
@@ -36,8 +37,9 @@ static bool check_problem(const descent_problem *problem, descent_error *error) 
     if (!kind_of(problem)) {
         return reject(error, "problem/type", "unknown problem type %d", (int)problem->type);
     }
-    if (problem->maximize && problem->type != DESCENT_QUADRATIC) {
-        return reject(error, "problem/sense", "only a quadratic can be maximised");
+    if (problem->maximize && kind_of(problem) != &quadratic_kind) {
+        return reject(error, "problem/sense",
+                      "only a linear or quadratic problem can be maximised");
     }
     return kind_of(problem)->check(problem, error);
 }
@@ -50,12 +52,16 @@ descent_code descent_check(const descent_problem *problem, const descent_algorit
     const bool valid =
         check_problem(problem, error) &&
         check_algorithm(algorithm, problem, kind_of(problem)->traits(problem), error) &&
-        check_start(problem, algorithm, error);
+        check_start(problem, algorithm, error) &&
+        (!is_run_as_program(problem, algorithm) || check_program_size(problem, error));
     return valid ? DESCENT_OK : DESCENT_INVALID;
 }
 
 double descent_memory(const descent_problem *problem, const descent_algorithm *algorithm) {
     algorithm = algorithm ? algorithm : &default_algorithm;
+    if (is_run_as_program(problem, algorithm)) {
+        return program_run_bytes(problem);
+    }
     const problem_kind *kind = kind_of(problem);
     const method_footprint needs =
         method_named(algorithm->method)->footprint(algorithm, kind->traits(problem));
@@ -82,6 +88,24 @@ static descent_code explain_memory(descent_code code, double bytes, descent_erro
     return code;
 }
 
+static descent_code drive_objective(const descent_problem *problem,
+                                    const descent_algorithm *algorithm, const descent_hooks *hooks,
+                                    descent_result *result, descent_analysis *analysis,
+                                    descent_error *error) {
+    driver d;
+    descent_status status = DESCENT_STALLED;
+    descent_code code = driver_open(&d, problem, algorithm, hooks, error);
+    if (code == DESCENT_OK && analysis) {
+        driver_analyze(&d, analysis);
+        code = d.run.memory.failed ? DESCENT_OUT_OF_MEMORY : code;
+    } else if (code == DESCENT_OK) {
+        code = driver_run(&d, &status, error);
+        code = code == DESCENT_OK ? driver_report(&d, status, result) : code;
+    }
+    driver_close(&d);
+    return code;
+}
+
 /* One of the two outputs is NULL. */
 static descent_code drive(const descent_problem *problem, const descent_algorithm *algorithm,
                           const descent_hooks *hooks, descent_result *result,
@@ -93,19 +117,17 @@ static descent_code drive(const descent_problem *problem, const descent_algorith
     if (descent_check(problem, algorithm, error) != DESCENT_OK) {
         return DESCENT_INVALID;
     }
-    driver d;
-    descent_status status = DESCENT_STALLED;
-    cores_enter(hooks->cores);
-    descent_code code = driver_open(&d, problem, algorithm, hooks, error);
-    if (code == DESCENT_OK && analysis) {
-        driver_analyze(&d, analysis);
-        code = d.run.memory.failed ? DESCENT_OUT_OF_MEMORY : code;
-    } else if (code == DESCENT_OK) {
-        code = driver_run(&d, &status, error);
-        code = code == DESCENT_OK ? driver_report(&d, status, result) : code;
+    if (analysis && (kind_of(problem)->traits(problem) & TRAIT_ROWS)) {
+        reject(error, "task",
+               "a problem with rows of constraints has no constants to analyse; remove \"task\"");
+        return DESCENT_INVALID;
     }
+    cores_enter(hooks->cores);
+    const descent_code code =
+        result && is_run_as_program(problem, algorithm)
+            ? program_solve(problem, algorithm, hooks, result, error)
+            : drive_objective(problem, algorithm, hooks, result, analysis, error);
     cores_leave(hooks->cores);
-    driver_close(&d);
     return explain_memory(code, code == DESCENT_OK ? 0 : descent_memory(problem, algorithm), error);
 }
 
@@ -126,6 +148,8 @@ descent_code descent_analyze(const descent_problem *problem, const descent_algor
 void descent_result_free(descent_result *result) {
     free(result->x);
     free(result->ray);
+    free(result->row_duals);
+    free(result->bound_duals);
     free(result->dependent_columns);
     *result = (descent_result){0};
 }
@@ -136,7 +160,7 @@ const char *descent_status_name(descent_status status) {
         [DESCENT_TIME_LIMIT] = "time_limit",     [DESCENT_CANCELLED] = "cancelled",
         [DESCENT_STALLED] = "stalled",           [DESCENT_DIVERGED] = "diverged",
         [DESCENT_NO_MINIMIZER] = "no_minimizer", [DESCENT_STATIONARY] = "stationary",
-        [DESCENT_UNBOUNDED] = "unbounded",
+        [DESCENT_UNBOUNDED] = "unbounded",       [DESCENT_INFEASIBLE] = "infeasible",
     };
     return (size_t)status < sizeof names / sizeof *names ? names[status] : "unknown";
 }

@@ -36,6 +36,7 @@ typedef enum {
     DESCENT_QUADRATIC,     /* 1/2 x'Px + c.x + constant */
     DESCENT_FORMULA,
     DESCENT_NETWORK, /* a fit's loss of a multilayer perceptron, with l2 on its weights */
+    DESCENT_LINEAR,  /* c.x + constant */
 } descent_problem_type;
 
 /* One number for all columns, or one for each when `each` is set. */
@@ -86,7 +87,7 @@ typedef struct {
     descent_numbers l1;
     descent_numbers l2;
 
-    /* Quadratics. */
+    /* Quadratics, and without P linear programs, whose variable_count is the length of c. */
     descent_matrix P; /* symmetric, with both triangles given */
     const double *c;  /* or NULL */
     double constant;
@@ -103,6 +104,11 @@ typedef struct {
     const size_t *hidden;
     size_t hidden_count;
     const char *activation; /* "relu", which NULL means too, or "tanh" */
+
+    /* A quadratic or a linear program whose A has rows keeps A x between these. -INFINITY and
+     * INFINITY mean no bound. */
+    descent_numbers row_lower;
+    descent_numbers row_upper;
 } descent_problem;
 
 /* A point is its coefficients and then its intercepts. A fit of many classes has a row of
@@ -219,7 +225,9 @@ typedef struct {
     double gradient_norm;
     double gap;
     double step;
-    double bound; /* theory's limit on objective - minimum */
+    double bound;           /* theory's limit on objective - minimum */
+    double primal_residual; /* of a program */
+    double dual_residual;
 } descent_progress;
 
 /* Every field is optional. Both functions are called on the thread that called descent_solve. */
@@ -240,6 +248,7 @@ typedef enum {
     DESCENT_NO_MINIMIZER,
     DESCENT_STATIONARY,
     DESCENT_UNBOUNDED,
+    DESCENT_INFEASIBLE,
 } descent_status;
 
 const char *descent_status_name(descent_status status);
@@ -253,9 +262,10 @@ typedef struct {
     double lower_bound; /* proved: no point has a lower objective. NaN if there is none */
     double upper_bound; /* takes its place when maximising */
     double gap;
-    double *x;          /* the coefficients, then the intercepts: see descent_shape */
-    double intercept;   /* the first of those, or 0 */
-    double *ray;        /* when unbounded, a direction in which the objective improves for ever */
+    double *x;        /* the coefficients, then the intercepts: see descent_shape */
+    double intercept; /* the first of those, or 0 */
+    double *ray; /* proves it unbounded, by a direction in x; or infeasible, by a multiplier for
+                    each row */
     const char *method; /* the one that ran last */
     int64_t iterations;
     double passes;
@@ -263,6 +273,13 @@ typedef struct {
     size_t *dependent_columns; /* those found to be constant, or combinations of others */
     size_t dependent_count;
     bool trace_thinned; /* "trace_every" asked for more than DESCENT_MAX_TRACE_EVERY_POINTS */
+
+    /* From a program's interior point; otherwise NULL and NaN. With these as y and z, Px + c = A'y
+     * + z. */
+    double *row_duals;
+    double *bound_duals;
+    double primal_residual;
+    double dual_residual;
 } descent_result;
 
 typedef enum { DESCENT_OK, DESCENT_INVALID, DESCENT_OUT_OF_MEMORY } descent_code;

@@ -12,8 +12,8 @@ typedef struct {
 } format;
 
 static const format formats[] = {
-    {"npy", looks_like_npy, read_npy},
-    {"libsvm", looks_like_libsvm, read_libsvm},
+    {"npy", looks_like_npy, read_npy}, {"mps", looks_like_mps, read_mps},
+    {"qps", looks_like_mps, read_mps}, {"libsvm", looks_like_libsvm, read_libsvm},
     {"csv", NULL, read_csv},
 };
 
@@ -25,7 +25,7 @@ static bool is_readable(span start, api_error *error) {
         const char *advice;
     } foreign[] = {
         {"\x28\xb5\x2f\xfd", "is compressed with zstd; expand it, or use gzip"},
-        {"PK\x03\x04", "is a zip archive or a workbook; send one CSV, LIBSVM or NPY file"},
+        {"PK\x03\x04", "is a zip archive or a workbook; send one CSV, LIBSVM, NPY or MPS file"},
         {"PAR1\x15", "is Parquet; export it as CSV or NPY"},
         {"\xff\xfe", "is UTF-16 text; save it as UTF-8"},
         {"\xfe\xff", "is UTF-16 text; save it as UTF-8"},
@@ -39,7 +39,7 @@ static bool is_readable(span start, api_error *error) {
     }
     return looks_like_npy(start) || !memchr(start.start, '\0', span_size(start)) ||
            refuse(error, STATUS_INVALID,
-                  "the file is neither UTF-8 text nor NPY; send CSV, LIBSVM or NPY, plain or "
+                  "the file is neither UTF-8 text nor NPY; send CSV, LIBSVM, NPY or MPS, plain or "
                   "compressed");
 }
 
@@ -72,7 +72,7 @@ static const format *choose_format(reading *r) {
 }
 
 static bool check_size(const reading *r) {
-    if (r->out.rows == 0) {
+    if (r->out.rows == 0 && r->out.sections[SECTION_PROGRAM].size == 0) {
         return refuse(r->error, STATUS_INVALID, "the file has no rows of data%s",
                       r->in.line_number == 1
                           ? ", only one line; if curl -d took out the line ends, use --data-binary"
@@ -92,7 +92,7 @@ static bool describe(reading *r, const char *id, const format *chosen, buffer *o
     }
     write_open(out, NULL, '{');
     write_text(out, "id", id);
-    write_text(out, "format", chosen->name);
+    write_text(out, "format", r->format ? r->format : chosen->name);
     write_number(out, "rows", (double)r->out.rows);
     write_number(out, "columns", (double)r->out.columns);
     write_number(out, "nonzeros", (double)r->out.nonzeros);

@@ -19,14 +19,6 @@ static span without_comment(span line) {
     return line;
 }
 
-static span word_at(const char *at, const char *end) {
-    span word = {at, at};
-    while (word.end < end && !is_blank(*word.end)) {
-        word.end++;
-    }
-    return word;
-}
-
 static bool is_query_id(const char *at, const char *end) {
     return end - at > 4 && memcmp(at, "qid:", 4) == 0;
 }
@@ -42,13 +34,8 @@ static const char *read_index(const char *at, const char *end, int64_t *index) {
 
 /* The first line with two words decides. */
 bool looks_like_libsvm(span start) {
-    for (const char *at = start.start; at < start.end; at++) {
-        span line = {at, at};
-        while (line.end < start.end && *line.end != '\n' && *line.end != '\r') {
-            line.end++;
-        }
-        at = line.end;
-        line = without_comment(line);
+    while (span_size(start) > 0) {
+        const span line = without_comment(take_line(&start));
         const span label = word_at(line.start, line.end);
         const char *second = skip_blanks(label.end, line.end);
         if (memchr(line.start, ',', span_size(line))) {

@@ -14,18 +14,21 @@ typedef struct {
     source in;
     table_writer out;
     dataset_options options;
-    buffer names;    /* as JSON, or empty */
-    buffer warnings; /* JSON texts */
+    const char *format; /* if only the reader can tell it; or NULL */
+    buffer names;       /* as JSON, or empty */
+    buffer warnings;    /* JSON texts */
     api_error *error;
 } reading;
 
 /* Each sets the writer's rows and columns. */
 bool read_csv(reading *r);
 bool read_libsvm(reading *r);
+bool read_mps(reading *r);
 bool read_npy(reading *r);
 
 /* Whether a file that starts with these bytes is of the format. */
 bool looks_like_libsvm(span start);
+bool looks_like_mps(span start);
 bool looks_like_npy(span start);
 
 static inline bool is_blank(char c) {
@@ -37,6 +40,24 @@ static inline const char *skip_blanks(const char *at, const char *end) {
         at++;
     }
     return at;
+}
+
+static inline span word_at(const char *at, const char *end) {
+    span word = {at, at};
+    while (word.end < end && !is_blank(*word.end)) {
+        word.end++;
+    }
+    return word;
+}
+
+/* Takes the next line off the start of a file. */
+static inline span take_line(span *rest) {
+    span line = {rest->start, rest->start};
+    while (line.end < rest->end && *line.end != '\n' && *line.end != '\r') {
+        line.end++;
+    }
+    rest->start = line.end + (line.end < rest->end);
+    return line;
 }
 
 /* Reads a finite number, which may have a plus sign. Returns its end, or NULL. */

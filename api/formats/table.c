@@ -27,7 +27,8 @@ static bool sizes_agree(const table_header *header) {
     const uint64_t rows = header->rows;
     const uint64_t entries = header->sections[SECTION_VALUES].size / sizeof(double);
     const uint64_t labels = header->sections[SECTION_LABELS].size;
-    if (rows < 1 || rows > MAX_ROWS || header->columns < 1 || header->columns > MAX_COLUMNS ||
+    if ((rows < 1 && header->sections[SECTION_PROGRAM].size == 0) || rows > MAX_ROWS ||
+        header->columns < 1 || header->columns > MAX_COLUMNS ||
         (labels != 0 && labels != rows * sizeof(double))) {
         return false;
     }
@@ -50,25 +51,70 @@ static bool refuse_as_damaged(api_error *error) {
                   "the dataset's file is damaged; delete the dataset and upload it again");
 }
 
-static bool open_names(const table_header *header, table *data, api_error *error) {
-    const char *name = section_of(header, SECTION_NAMES);
-    const char *end = name + header->sections[SECTION_NAMES].size;
-    data->names = calloc(data->cells.columns, sizeof *data->names);
-    data->by_name = calloc(data->cells.columns, sizeof *data->by_name);
-    if (!data->names || !data->by_name) {
+static bool list_names(const table_header *header, table_section which, size_t count,
+                       const char ***names, api_error *error) {
+    const char *name = section_of(header, which);
+    const char *end = name + header->sections[which].size;
+    *names = calloc(count + 1, sizeof **names);
+    if (!*names) {
         return refuse_for_memory(error);
     }
-    for (size_t j = 0; j < data->cells.columns; j++) {
+    for (size_t j = 0; j < count; j++) {
         const char *zero = memchr(name, '\0', (size_t)(end - name));
         if (!zero) {
             return refuse_as_damaged(error);
         }
-        data->names[j] = name;
-        data->by_name[j] = j;
+        (*names)[j] = name;
         name = zero + 1;
+    }
+    return true;
+}
+
+static bool sort_names(table *data, api_error *error) {
+    data->by_name = calloc(data->cells.columns, sizeof *data->by_name);
+    if (!data->by_name) {
+        return refuse_for_memory(error);
+    }
+    for (size_t j = 0; j < data->cells.columns; j++) {
+        data->by_name[j] = j;
     }
     qsort_r(data->by_name, data->cells.columns, sizeof(size_t), compare_columns, data->names);
     return true;
+}
+
+static bool open_quadratic(const table_header *header, descent_problem *program) {
+    const size_t size = program->variable_count;
+    const uint64_t entries = header->sections[SECTION_P_VALUES].size / sizeof(double);
+    program->type = DESCENT_QUADRATIC;
+    program->P = (descent_matrix){size, size, section_of(header, SECTION_P_VALUES),
+                                  .row_starts = section_of(header, SECTION_P_ROW_STARTS),
+                                  .indices = section_of(header, SECTION_P_INDICES)};
+    return header->sections[SECTION_P_ROW_STARTS].size == (size + 1) * sizeof(int64_t) &&
+           header->sections[SECTION_P_INDICES].size == entries * sizeof(int32_t) &&
+           (uint64_t)program->P.row_starts[size] == entries;
+}
+
+static bool open_program(const table_header *header, table *data, api_error *error) {
+    const size_t columns = data->cells.columns;
+    const size_t rows = data->cells.rows;
+    if (header->sections[SECTION_PROGRAM].size != (2 + 3 * columns + 2 * rows) * sizeof(double)) {
+        return refuse_as_damaged(error);
+    }
+    const double *numbers = section_of(header, SECTION_PROGRAM);
+    const double *c = numbers + 2;
+    data->program = (descent_problem){
+        .type = DESCENT_LINEAR,
+        .constraint = {DESCENT_BOX, {.each = c + columns}, .upper.each = c + 2 * columns},
+        .A = data->cells,
+        .c = c,
+        .constant = numbers[1],
+        .maximize = numbers[0] > 0,
+        .variable_count = columns,
+        .row_lower.each = c + 3 * columns,
+        .row_upper.each = c + 3 * columns + rows};
+    return (header->sections[SECTION_P_ROW_STARTS].size == 0 ||
+            open_quadratic(header, &data->program) || refuse_as_damaged(error)) &&
+           list_names(header, SECTION_ROW_NAMES, rows, &data->row_names, error);
 }
 
 bool table_open(const void *file, size_t size, table *data, api_error *error) {
@@ -91,7 +137,10 @@ bool table_open(const void *file, size_t size, table *data, api_error *error) {
     if (header->sections[SECTION_FIRST_INDEX].size == sizeof(int64_t)) {
         data->first_index = section_of(header, SECTION_FIRST_INDEX);
     }
-    if (header->sections[SECTION_NAMES].size > 0 && !open_names(header, data, error)) {
+    const bool named = header->sections[SECTION_NAMES].size > 0;
+    if ((named && !list_names(header, SECTION_NAMES, data->cells.columns, &data->names, error)) ||
+        (header->sections[SECTION_PROGRAM].size > 0 ? !open_program(header, data, error)
+                                                    : named && !sort_names(data, error))) {
         table_close(data);
         return false;
     }
@@ -101,6 +150,7 @@ bool table_open(const void *file, size_t size, table *data, api_error *error) {
 void table_close(table *data) {
     free(data->names);
     free(data->by_name);
+    free(data->row_names);
     *data = (table){0};
 }
 

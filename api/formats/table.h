@@ -20,6 +20,13 @@ typedef enum {
     SECTION_LABELS,      /* doubles, one for each row */
     SECTION_NAMES,       /* a text for each column, each ending in a zero byte */
     SECTION_FIRST_INDEX, /* an int64: what a LIBSVM file called column 0 */
+    /* The rest are only in a program, whose cells are A, and may have no rows. */
+    SECTION_PROGRAM, /* doubles: 1 to maximise or else 0, the constant, c, the variables' lower and
+                        upper bounds, and the rows' */
+    SECTION_ROW_NAMES,
+    SECTION_P_VALUES, /* these three as A's, with both triangles; only if there is a P */
+    SECTION_P_INDICES,
+    SECTION_P_ROW_STARTS,
     SECTION_COUNT,
 } table_section;
 
@@ -38,9 +45,11 @@ typedef struct {
     descent_matrix cells;
     const double *labels;       /* or NULL */
     const char **names;         /* or NULL */
-    size_t *by_name;            /* the columns, sorted by name */
+    size_t *by_name;            /* the columns, sorted by name; not for a program */
     const int64_t *first_index; /* or NULL */
     size_t bytes;
+    descent_problem program; /* its c is NULL unless the table is one */
+    const char **row_names;  /* of a program */
 } table;
 
 /* The table points into the file's bytes, which must outlive it. */

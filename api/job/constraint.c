@@ -23,8 +23,8 @@ static bool read_bound(const field *f, double number, double none, double *bound
     return true;
 }
 
-static bool read_bounds(const field *f, size_t columns, double none, arena *memory,
-                        descent_numbers *bounds) {
+bool read_bounds(const field *f, size_t columns, double none, arena *memory,
+                 descent_numbers *bounds) {
     if (!json_is_array(f->json)) {
         return read_bound(f, json_is_number(f->json) ? json_number_value(f->json) : NAN, none,
                           &bounds->all);
@@ -34,8 +34,9 @@ static bool read_bounds(const field *f, size_t columns, double none, arena *memo
         return false;
     }
     if (list.length != columns) {
-        return field_refuse(f, "found %zu entries; give one bound, or %zu, one for each variable",
-                            list.length, columns);
+        return field_refuse(f, "found %zu entries; give one bound, or %zu, one for each %s",
+                            list.length, columns,
+                            strstr(f->pointer, "constraint") ? "variable" : "row");
     }
     double *each = arena_vector(memory, columns);
     if (!each) {

@@ -109,6 +109,15 @@ bool refuse_unknown_dataset(const field *dataset) {
                         json_string_value(dataset->json));
 }
 
+bool check_table(const field *dataset, const table *data) {
+    return data ? !data->program.c ||
+                      field_refuse(
+                          dataset,
+                          "this dataset is a program, not a table; solve it with the type \"%s\"",
+                          data->program.P.rows > 0 ? "quadratic" : "linear")
+                : refuse_unknown_dataset(dataset);
+}
+
 bool read_data(const field *problem, const table *data, descent_targets targets, job_spec *job) {
     const field dataset = field_member(problem, "dataset");
     const field A = field_member(problem, "A");
@@ -123,8 +132,8 @@ bool read_data(const field *problem, const table *data, descent_targets targets,
     if (A.json) {
         return field_refuse(&A, "found both \"A\" and \"dataset\"; keep one");
     }
-    if (!data) {
-        return refuse_unknown_dataset(&dataset);
+    if (!check_table(&dataset, data) || !data) {
+        return false;
     }
     job->first_index = data->first_index;
     row_source source = {.data = data, .job = job, .rows = data->cells.rows};

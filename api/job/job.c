@@ -38,7 +38,7 @@ static bool read_heading(const field *root, job_spec *job) {
 
 /* The solver names "problem/A" and "problem/b", which a job with a dataset does not have. */
 static void point_at_dataset(const field *problem, api_error *error) {
-    static const char *const inline_fields[] = {"A", "b", "weights", "offset"};
+    static const char *const inline_fields[] = {"A", "b", "weights", "offset", "P"};
     for (size_t i = 0; i < sizeof inline_fields / sizeof *inline_fields; i++) {
         const field f = field_member(problem, inline_fields[i]);
         const size_t length = strlen(f.pointer);
@@ -69,6 +69,12 @@ bool job_read(const document *text, const table *data, job_spec *job, api_error 
         job->task == TASK_PATH
             ? descent_path_check(&job->problem, &job->algorithm, &job->path, &cause)
             : descent_check(&job->problem, &job->algorithm, &cause);
+    if (code == DESCENT_OK && job->task == TASK_ANALYZE && job->problem.A.rows > 0 &&
+        is_program(&job->problem)) {
+        return refuse_field(
+            error, "/task",
+            "a problem with rows of constraints has no constants to analyse; remove \"task\"");
+    }
     if (code != DESCENT_OK) {
         refuse_for_solver(error, code, &cause);
         if (data) {
@@ -84,6 +90,8 @@ bool job_read(const document *text, const table *data, job_spec *job, api_error 
 double job_bytes(const job_spec *job, size_t cores) {
     const descent_problem *problem = &job->problem;
     double numbers = (double)descent_shape_of(problem).coefficients;
+    numbers +=
+        is_program(problem) ? 3 * numbers + 3 * (double)problem->A.rows : 0; /* duals and names */
     double solving = 0;
     if (job->task == TASK_PATH) {
         numbers += 2 * (double)job->path.count * descent_path_nonzeros(problem);

@@ -19,11 +19,16 @@ typedef struct {
     descent_problem problem;
     descent_algorithm algorithm;
     const char **column_names;  /* of the features, or NULL */
+    const char **row_names;     /* of a program, or NULL */
     size_t *column_numbers;     /* the features' places in the dataset, or NULL */
     const int64_t *first_index; /* the dataset's, or NULL */
     buffer classes;             /* the labels as JSON, or empty */
     double input_bytes;         /* of the document and the dataset */
 } job_spec;
+
+static inline bool is_program(const descent_problem *problem) {
+    return problem->type == DESCENT_LINEAR || problem->type == DESCENT_QUADRATIC;
+}
 
 /* The id of the dataset that the job names, or NULL. */
 const char *job_dataset(const document *text);

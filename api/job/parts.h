@@ -13,16 +13,23 @@ bool read_problem(const field *problem, const table *data, job_spec *job);
 /* Only what turns a row into a prediction: the type, the loss, the intercept and any layers. */
 bool read_model_form(const field *problem, job_spec *job, const descent_loss **loss);
 
-/* quadratic.c, formula.c */
-bool read_quadratic(const field *problem, job_spec *job);
+/* program.c, formula.c */
+bool read_program(const field *problem, const table *data, job_spec *job);
 bool read_formula(const field *problem, job_spec *job);
 
 /* constraint.c */
 bool read_constraint(const field *f, size_t columns, job_spec *job);
 
+/* A number or a list of `columns`. `none` is the infinity of this side. */
+bool read_bounds(const field *f, size_t columns, double none, arena *memory,
+                 descent_numbers *bounds);
+
 /* data.c: A, b, the weights and the offset, inline or from a dataset. */
 bool read_data(const field *problem, const table *data, descent_targets targets, job_spec *job);
 bool refuse_unknown_dataset(const field *dataset);
+
+/* The dataset exists, and is not a program. */
+bool check_table(const field *dataset, const table *data);
 
 /* columns.c */
 bool read_column(const field *f, const table *data, size_t *column);

@@ -12,6 +12,7 @@ static bool read_type(const field *problem, job_spec *job) {
                                         [DESCENT_QUADRATIC] = "quadratic",
                                         [DESCENT_FORMULA] = "formula",
                                         [DESCENT_NETWORK] = "network",
+                                        [DESCENT_LINEAR] = "linear",
                                         NULL};
     if (!json_is_object(problem->json)) {
         return field_expected(problem, "the problem as an object, such as {\"type\": "
@@ -125,7 +126,7 @@ bool read_problem(const field *problem, const table *data, job_spec *job) {
     if (!read_type(problem, job)) {
         return false;
     }
-    return job->problem.type == DESCENT_QUADRATIC ? read_quadratic(problem, job)
+    return is_program(&job->problem)              ? read_program(problem, data, job)
            : job->problem.type == DESCENT_FORMULA ? read_formula(problem, job)
                                                   : read_model(problem, data, job);
 }

@@ -37,6 +37,16 @@ void write_text(buffer *out, const char *key, const char *text) {
         return;
     }
     while (*text) {
+        size_t plain = 0;
+        while (text[plain] >= ' ' && text[plain] < 0x7f && text[plain] != '"' &&
+               text[plain] != '\\') {
+            plain++;
+        }
+        if (plain > 0) {
+            buffer_append(out, text, plain);
+            text += plain;
+            continue;
+        }
         const unsigned char byte = (unsigned char)*text;
         const size_t length = utf8_length(text);
         if (length == 0) {

@@ -60,10 +60,12 @@ static void note_progress(driver *d) {
                                        objective_gradient_norm(d->f, point->x, point->gradient),
                                    .gap = isfinite(value) ? finite_or_nan(gap) : NAN,
                                    .step = d->at.step,
-                                   .bound = bound};
+                                   .bound = bound,
+                                   .primal_residual = NAN,
+                                   .dual_residual = NAN};
 }
 
-static void send_progress(driver *d) {
+void driver_send_progress(driver *d) {
     d->latest.seconds = driver_elapsed(d);
     trace_send(&d->points, &d->latest);
 }
@@ -73,7 +75,7 @@ static void report_progress(driver *d) {
         note_progress(d);
     }
     d->latest.iteration = d->iteration;
-    send_progress(d);
+    driver_send_progress(d);
 }
 
 static bool should_stop(driver *d, double seconds) {
@@ -93,7 +95,7 @@ bool driver_poll(void *context) {
     driver *d = context;
     const double seconds = driver_elapsed(d);
     if (trace_is_quiet(&d->points, seconds) && d->points.count > 0) {
-        send_progress(d);
+        driver_send_progress(d);
     }
     return should_stop(d, seconds);
 }
@@ -145,18 +147,29 @@ static void look(driver *d) {
     }
 }
 
-static bool find_reason_to_stop(driver *d, double seconds, descent_status *status) {
-    if (prover_is_satisfied(&d->proof)) {
-        *status = DESCENT_OPTIMAL;
-    } else if (has_diverged(d)) {
-        *status = DESCENT_DIVERGED;
-    } else if ((double)d->iteration >= d->max_iterations ||
-               d->run.passes * PASS_ROUNDING >= d->run.pass_limit) {
+static bool meets_limit(driver *d, double seconds, descent_status *status) {
+    if ((double)d->iteration >= d->max_iterations ||
+        d->run.passes * PASS_ROUNDING >= d->run.pass_limit) {
         *status = DESCENT_ITERATION_LIMIT;
     } else if (should_stop(d, seconds)) {
         *status = d->interruption;
     } else {
         return d->run.memory.failed;
+    }
+    return true;
+}
+
+bool driver_meets_limit(driver *d, descent_status *status) {
+    return meets_limit(d, driver_elapsed(d), status);
+}
+
+static bool find_reason_to_stop(driver *d, double seconds, descent_status *status) {
+    if (prover_is_satisfied(&d->proof)) {
+        *status = DESCENT_OPTIMAL;
+    } else if (has_diverged(d)) {
+        *status = DESCENT_DIVERGED;
+    } else {
+        return meets_limit(d, seconds, status);
     }
     return true;
 }
@@ -293,7 +306,7 @@ static descent_status iterate_until_done(driver *d) {
         if (!stops && (due || (looked && trace_is_quiet(&d->points, seconds)))) {
             report_progress(d);
         } else if (!stops && trace_is_quiet(&d->points, seconds)) {
-            send_progress(d);
+            driver_send_progress(d);
         }
         const step_outcome outcome = stops ? STEP_INTERRUPTED : step_or_switch(d);
         if (outcome != STEP_TAKEN) {

@@ -54,6 +54,10 @@ descent_code driver_open(driver *d, const descent_problem *problem,
                          descent_error *error);
 void driver_close(driver *d);
 
+/* The first part of opening: the clock, the limits and the trace, but no objective. */
+void driver_begin(driver *d, const descent_problem *problem, const descent_algorithm *algorithm,
+                  const descent_hooks *hooks);
+
 /* Prepares another run, from the point `at`, which has been evaluated. */
 void driver_reset(driver *d);
 
@@ -61,6 +65,10 @@ void driver_reset(driver *d);
 descent_code driver_run(driver *d, descent_status *status, descent_error *error);
 bool driver_poll(void *context);
 double driver_elapsed(const driver *d);
+void driver_send_progress(driver *d);
+
+/* Whether a limit has been reached or the run cancelled, and if so which. */
+bool driver_meets_limit(driver *d, descent_status *status);
 
 /* Makes `at` the point that the last run returned. */
 void driver_return_to_kept(driver *d);
@@ -72,6 +80,12 @@ static inline const method *driver_method(const driver *d) {
 /* report.c. The first fills in all but the result's vectors. */
 void driver_describe(driver *d, descent_status status, descent_result *result);
 descent_code driver_report(driver *d, descent_status status, descent_result *result);
+
+/* Starts the message of a result that stopped early. */
+void driver_explain_stop(const driver *d, descent_result *result);
+
+/* A copy that descent_result_free can free; NULL if memory runs out. */
+double *result_vector(size_t size, const double *values);
 
 /* analysis.c */
 void driver_analyze(driver *d, descent_analysis *analysis);

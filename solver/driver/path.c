@@ -164,14 +164,11 @@ static bool record_point(const driver *d, const descent_result *fit, double l1,
 
 /* Counts run on from one fit to the next, so that the trace has one point for each. */
 static void send_point(path_run *run, const descent_result *fit) {
-    run->latest = (descent_progress){.iteration = run->latest.iteration + fit->iterations,
-                                     .seconds = fit->seconds,
-                                     .passes = run->latest.passes + fit->passes,
-                                     .objective = fit->objective,
-                                     .gradient_norm = NAN,
-                                     .gap = fit->gap,
-                                     .step = NAN,
-                                     .bound = NAN};
+    run->latest.iteration += fit->iterations;
+    run->latest.seconds = fit->seconds;
+    run->latest.passes += fit->passes;
+    run->latest.objective = fit->objective;
+    run->latest.gap = fit->gap;
     if (run->latest.iteration > run->points.last_iteration) {
         trace_send(&run->points, &run->latest);
     }
@@ -262,15 +259,14 @@ descent_code path_solve(const descent_problem *problem, const descent_algorithm 
                         const descent_path *path, const descent_hooks *hooks,
                         descent_path_result *result, descent_error *error) {
     arena memory = {0};
-    path_run run = {
-        .problem = problem,
-        .algorithm = algorithm,
-        .hooks = hooks,
-        .quiet = {.cores = hooks->cores, .cancelled = path_poll, .context = &run},
-        .owner = pthread_self(),
-        .points = trace_start(hooks, 0),
-        .latest = {.objective = NAN, .gradient_norm = NAN, .gap = NAN, .step = NAN, .bound = NAN},
-        .count = path->count};
+    path_run run = {.problem = problem,
+                    .algorithm = algorithm,
+                    .hooks = hooks,
+                    .quiet = {.cores = hooks->cores, .cancelled = path_poll, .context = &run},
+                    .owner = pthread_self(),
+                    .points = trace_start(hooks, 0),
+                    .latest = progress_unknown(),
+                    .count = path->count};
     run.values = arena_vector(&memory, run.count);
     descent_result *fits = arena_take(&memory, run.count, sizeof *fits);
     result->points = calloc(run.count, sizeof *result->points);

@@ -64,12 +64,26 @@ static const char *explain_no_minimizer(const driver *d) {
                  "falling as the coefficients grow; set l2 above 0";
 }
 
+void driver_explain_stop(const driver *d, descent_result *result) {
+    char *text = result->message;
+    const size_t size = sizeof result->message;
+    if (result->status == DESCENT_ITERATION_LIMIT) {
+        text_format(text, size, "reached %s",
+                    (double)d->iteration >= d->max_iterations ? "max_iterations" : "max_passes");
+    } else if (result->status == DESCENT_STALLED) {
+        text_format(text, size, "\"%s\" can make no more progress", result->method);
+    } else {
+        text_format(text, size,
+                    result->status == DESCENT_CANCELLED ? "cancelled" : "reached time_limit");
+    }
+}
+
 static void explain(driver *d, descent_result *result) {
     char *text = result->message;
     const size_t size = sizeof result->message;
     const double relative = result->gap > 0 ? result->gap / fabs(result->objective) : 0;
     const char *end = d->problem->maximize ? "maximum" : "minimum";
-    const bool by_iterations = (double)d->iteration >= d->max_iterations;
+
     switch (result->status) {
     case DESCENT_OPTIMAL:
         if (relative <= d->proof.tolerance) {
@@ -91,18 +105,8 @@ static void explain(driver *d, descent_result *result) {
     case DESCENT_DIVERGED:
         explain_divergence(d, text, size);
         return;
-    case DESCENT_ITERATION_LIMIT:
-        text_format(text, size, "reached %s", by_iterations ? "max_iterations" : "max_passes");
-        break;
-    case DESCENT_TIME_LIMIT:
-        text_format(text, size, "reached time_limit");
-        break;
-    case DESCENT_CANCELLED:
-        text_format(text, size, "cancelled");
-        break;
-    case DESCENT_STALLED:
-        text_format(text, size, "\"%s\" can make no more progress", result->method);
-        break;
+    default:
+        driver_explain_stop(d, result);
     }
     if (isfinite(result->gap)) {
         text_append(text, size, ", with a relative gap of %.2g proved", relative);
@@ -125,13 +129,15 @@ void driver_describe(driver *d, descent_status status, descent_result *result) {
                                .method = driver_method(d)->about.name,
                                .iterations = d->iteration,
                                .passes = d->run.passes,
-                               .trace_thinned = d->points.thinned};
+                               .trace_thinned = d->points.thinned,
+                               .primal_residual = NAN,
+                               .dual_residual = NAN};
     explain(d, result);
     result->seconds = driver_elapsed(d);
 }
 
-static double *copy_of(size_t size, const double *values) {
-    double *copy = calloc(size, sizeof *copy);
+double *result_vector(size_t size, const double *values) {
+    double *copy = calloc(size + 1, sizeof *copy);
     for (size_t j = 0; copy && j < size; j++) {
         copy[j] = values[j] + 0.0; /* the sum makes -0 into 0 */
     }
@@ -141,8 +147,8 @@ static double *copy_of(size_t size, const double *values) {
 descent_code driver_report(driver *d, descent_status status, descent_result *result) {
     const objective *f = d->f;
     driver_describe(d, status, result);
-    result->x = copy_of(f->size, d->kept);
-    result->ray = status == DESCENT_UNBOUNDED ? copy_of(f->size, d->proof.last.ray) : NULL;
+    result->x = result_vector(f->size, d->kept);
+    result->ray = status == DESCENT_UNBOUNDED ? result_vector(f->size, d->proof.last.ray) : NULL;
     result->dependent_columns = calloc(f->size, sizeof(size_t));
     if (!result->x || !result->dependent_columns || (status == DESCENT_UNBOUNDED && !result->ray)) {
         descent_result_free(result);

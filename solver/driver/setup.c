@@ -13,18 +13,26 @@ static double common_number(const driver *d, size_t setting) {
     return option_number(d->algorithm, common_setting(setting));
 }
 
-static void read_limits(driver *d) {
-    const bool has_iterations = option_for(d->algorithm, common_setting(SETTING_MAX_ITERATIONS));
-    const bool has_passes = option_for(d->algorithm, common_setting(SETTING_MAX_PASSES));
+static void start_trace(driver *d) {
+    const double every = common_number(d, SETTING_TRACE_EVERY);
+    d->points = trace_start(d->hooks, isnan(every) ? 0 : (int64_t)every);
+}
+
+void driver_begin(driver *d, const descent_problem *problem, const descent_algorithm *algorithm,
+                  const descent_hooks *hooks) {
+    *d = (driver){.problem = problem,
+                  .algorithm = algorithm,
+                  .hooks = hooks,
+                  .run = {.cores = hooks->cores, .poll = driver_poll, .poll_context = d}};
+    const bool has_iterations = option_for(algorithm, common_setting(SETTING_MAX_ITERATIONS));
+    const bool has_passes = option_for(algorithm, common_setting(SETTING_MAX_PASSES));
+    d->started = driver_elapsed(d);
     d->max_iterations =
         has_passes && !has_iterations ? INFINITY : common_number(d, SETTING_MAX_ITERATIONS);
-    if (!has_iterations && d->plan.methods[0]->advance) {
-        d->max_iterations =
-            fmax(d->max_iterations, STOCHASTIC_PASSES * iterations_per_pass(d->f, d->algorithm));
-    }
     d->run.pass_limit =
         has_iterations && !has_passes ? INFINITY : common_number(d, SETTING_MAX_PASSES);
     d->deadline = common_number(d, SETTING_TIME_LIMIT);
+    start_trace(d);
 }
 
 static bool read_settings(driver *d) {
@@ -39,7 +47,11 @@ static bool read_settings(driver *d) {
                               .constants = &d->constants,
                               .mean = &d->mean,
                               .refusal = &d->refusal};
-    read_limits(d);
+    if (d->plan.methods[0]->advance &&
+        !option_for(d->algorithm, common_setting(SETTING_MAX_ITERATIONS))) {
+        d->max_iterations =
+            fmax(d->max_iterations, STOCHASTIC_PASSES * iterations_per_pass(d->f, d->algorithm));
+    }
     d->keeps_best = output == OUTPUT_BEST;
     d->at = iterate_create(f);
     d->kept = arena_vector(&d->run.memory, f->size);
@@ -52,8 +64,7 @@ static bool read_settings(driver *d) {
 
 void driver_reset(driver *d) {
     objective *f = d->f;
-    const double every = common_number(d, SETTING_TRACE_EVERY);
-    d->points = trace_start(d->hooks, isnan(every) ? 0 : (int64_t)every);
+    start_trace(d);
     d->proof = prover_start(f, d->input.tolerance);
     d->run.passes = 0;
     d->iteration = 0;
@@ -96,13 +107,7 @@ static bool place_start(driver *d, descent_error *error) {
 descent_code driver_open(driver *d, const descent_problem *problem,
                          const descent_algorithm *algorithm, const descent_hooks *hooks,
                          descent_error *error) {
-    *d = (driver){.problem = problem,
-                  .algorithm = algorithm,
-                  .hooks = hooks,
-                  .run = {.cores = hooks->cores, .poll = driver_poll, .poll_context = d},
-                  .points = trace_start(hooks, 0)};
-    d->started = driver_elapsed(d);
-    d->deadline = common_number(d, SETTING_TIME_LIMIT);
+    driver_begin(d, problem, algorithm, hooks);
     const uint64_t seed = (uint64_t)common_number(d, SETTING_SEED);
     const descent_code code = kind_of(problem)->create(problem, seed, &d->run, &d->f, error);
     if (code != DESCENT_OK || !read_settings(d)) {

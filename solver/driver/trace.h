@@ -2,6 +2,8 @@
 #ifndef SOLVER_DRIVER_TRACE_H
 #define SOLVER_DRIVER_TRACE_H
 
+#include <math.h>
+
 #include "solver/descent.h"
 
 typedef struct {
@@ -13,6 +15,10 @@ typedef struct {
     size_t count;
     bool thinned;
 } trace;
+
+static inline descent_progress progress_unknown(void) {
+    return (descent_progress){0, 0, 0, NAN, NAN, NAN, NAN, NAN, NAN, NAN};
+}
 
 trace trace_start(const descent_hooks *hooks, int64_t every);
 bool trace_is_due(const trace *t, int64_t iteration);

@@ -50,6 +50,11 @@ static inline double vector_norm(size_t size, const double *x) {
     return cblas_dnrm2((int)size, x, 1);
 }
 
+/* Of the magnitudes. */
+static inline double vector_largest(size_t size, const double *x) {
+    return size > 0 ? fabs(x[cblas_idamax((int)size, x, 1)]) : 0;
+}
+
 static inline double vector_sum(size_t size, const double *x) {
     double lanes[4] = {0};
     size_t j = 0;

@@ -159,6 +159,7 @@ static method_footprint footprint(const descent_algorithm *algorithm, unsigned t
 const method auto_method = {
     .about = {"auto", "chooses by loss, penalty, shape and sparsity; copes with unscaled columns",
               "every problem", NULL},
+    .solves_programs = true,
     .footprint = footprint,
     .plan = plan,
 };

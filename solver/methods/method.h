@@ -66,8 +66,9 @@ typedef struct {
 /* The functions after `create` take the state that it returned. Those marked are optional. */
 struct method {
     descent_method about;
-    unsigned needs; /* traits of the problem */
-    bool averages;  /* it adds to the mean itself */
+    unsigned needs;       /* traits of the problem */
+    bool solves_programs; /* whatever its needs, through driver/programs.h */
+    bool averages;        /* it adds to the mean itself */
     method_footprint (*footprint)(const descent_algorithm *algorithm, unsigned traits);
 
     /* Optional: whether the settings suit the problem. */

@@ -43,18 +43,27 @@ const method *method_named(const char *name) {
     return NULL;
 }
 
+static bool suits(const method *candidate, unsigned traits) {
+    return (candidate->solves_programs && (traits & TRAIT_PROGRAM)) ||
+           (!(traits & TRAIT_ROWS) && (candidate->needs & ~traits) == 0);
+}
+
 bool check_algorithm(const descent_algorithm *algorithm, const descent_problem *problem,
                      unsigned traits, descent_error *error) {
     const method *chosen = method_named(algorithm->method);
-    if (chosen && (chosen->needs & ~traits) == 0) {
+    if (chosen && suits(chosen, traits)) {
         return check_options(algorithm, &chosen->about, error) &&
                (!chosen->check || chosen->check(algorithm, problem, error));
     }
     suggestion names = {.given = chosen ? "" : algorithm->method};
     for (size_t i = 0; i < METHOD_COUNT; i++) {
-        if (!chosen || (methods[i]->needs & ~traits) == 0) {
+        if (!chosen || suits(methods[i], traits)) {
             suggestion_offer(&names, methods[i]->about.name);
         }
+    }
+    if (chosen && (traits & TRAIT_ROWS)) {
+        return reject(error, "algorithm/method", "\"%s\" takes no rows of constraints; %s",
+                      chosen->about.name, suggestion_advice(&names));
     }
     if (chosen) {
         return reject(error, "algorithm/method", "\"%s\" solves only %s; %s", chosen->about.name,

@@ -225,26 +225,29 @@ bool check_rows(const descent_problem *problem, descent_error *error) {
 /* ---- Constraints ---- */
 
 /* The fault is that of a bound that no number can meet; else of a list, the lower one first. */
-static bool reject_bounds(const descent_constraint *box, size_t j, descent_error *error) {
-    const double lower = number_for(box->lower, j);
-    const double upper = number_for(box->upper, j);
+static bool reject_bounds(descent_numbers lowers, descent_numbers uppers, size_t j,
+                          const char *field, descent_error *error) {
+    const double lower = number_for(lowers, j);
+    const double upper = number_for(uppers, j);
     const bool at_upper =
-        lower < INFINITY && (!(upper > -INFINITY) || (box->upper.each && !box->lower.each));
-    reject(error, at_upper ? "problem/constraint/upper" : "problem/constraint/lower",
+        lower < INFINITY && (!(upper > -INFINITY) || (uppers.each && !lowers.each));
+    reject(error, field,
            "no number lies from %g to %g; give a lower bound that is at most the upper", lower,
            upper);
-    if (at_upper ? box->upper.each : box->lower.each) {
+    text_append(error->field, sizeof error->field, at_upper ? "/upper" : "/lower");
+    if (at_upper ? uppers.each : lowers.each) {
         text_append(error->field, sizeof error->field, "/%zu", j);
     }
     return false;
 }
 
-static bool check_box(const descent_constraint *box, size_t columns, descent_error *error) {
-    for (size_t j = 0; j < (box->lower.each || box->upper.each ? columns : 1); j++) {
-        const double lower = number_for(box->lower, j);
-        const double upper = number_for(box->upper, j);
+bool check_bounds(descent_numbers lowers, descent_numbers uppers, size_t count, const char *field,
+                  descent_error *error) {
+    for (size_t j = 0; j < (lowers.each || uppers.each ? count : 1); j++) {
+        const double lower = number_for(lowers, j);
+        const double upper = number_for(uppers, j);
         if (!(lower <= upper && lower < INFINITY && upper > -INFINITY)) {
-            return reject_bounds(box, j, error);
+            return reject_bounds(lowers, uppers, j, field, error);
         }
     }
     return true;
@@ -258,7 +261,8 @@ bool check_constraint(const descent_constraint *constraint, size_t columns, desc
     case DESCENT_NONNEGATIVE:
         return true;
     case DESCENT_BOX:
-        return check_box(constraint, columns, error);
+        return check_bounds(constraint->lower, constraint->upper, columns, "problem/constraint",
+                            error);
     case DESCENT_SIMPLEX:
         return check_setting(&size, constraint->size, "problem/constraint/sum", error);
     case DESCENT_L2_BALL:

@@ -30,6 +30,9 @@ bool check_offset(const descent_problem *problem, descent_error *error);
 /* The loss, the shape of A, the targets, the weights and the offset. */
 bool check_rows(const descent_problem *problem, descent_error *error);
 
+/* `field` is the parent of "lower" and "upper". */
+bool check_bounds(descent_numbers lowers, descent_numbers uppers, size_t count, const char *field,
+                  descent_error *error);
 bool check_constraint(const descent_constraint *constraint, size_t columns, descent_error *error);
 
 static inline double number_for(descent_numbers numbers, size_t column) {

@@ -6,8 +6,6 @@
 #include "solver/linalg/vector.h"
 #include "solver/support/text.h"
 
-static const double EIGENVALUE_FLOOR = 1e-9;
-
 /* A product such as A'WA, computed as a whole, is symmetric only to rounding. */
 static const double ASYMMETRY = 1e-14;
 
@@ -80,4 +78,9 @@ convexity find_convexity(const descent_matrix *P, double sign, const linear_oper
     return outcome == CHOLESKY_DONE           ? CONVEX
            : outcome == CHOLESKY_NOT_DEFINITE ? NOT_CONVEX
                                               : CONVEXITY_UNKNOWN;
+}
+
+void reject_as_not_convex(const descent_problem *problem, descent_error *error) {
+    reject(error, "problem/P", "the problem is not convex: P has a %s eigenvalue",
+           problem->maximize ? "positive" : "negative");
 }

@@ -22,6 +22,8 @@ enum {
     TRAIT_L2_THROUGHOUT = 1024,
     TRAIT_LIPSCHITZ = 2048, /* measure_curvature finds L */
     TRAIT_DUAL_STEP = 4096, /* the loss has one */
+    TRAIT_PROGRAM = 8192,   /* linear or quadratic, with linear constraints alone */
+    TRAIT_ROWS = 16384,     /* of constraints, so that it has no `objective` */
     TRAIT_NO_PENALTY = TRAIT_NO_L1 | TRAIT_NO_CONSTRAINT,
 };
 

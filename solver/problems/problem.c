@@ -7,6 +7,7 @@ const problem_kind *kind_of(const descent_problem *problem) {
     case DESCENT_FIT:
         return &model_kind;
     case DESCENT_QUADRATIC:
+    case DESCENT_LINEAR:
         return &quadratic_kind;
     case DESCENT_FORMULA:
         return &formula_kind;

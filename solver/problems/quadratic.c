@@ -234,8 +234,12 @@ static const objective_type unproved_type = {SHARED_FUNCTIONS,
 
 /* ---- Construction ---- */
 
-static bool check(const descent_problem *problem, descent_error *error) {
-    const descent_matrix *P = &problem->P;
+static descent_shape shape(const descent_problem *problem) {
+    return (descent_shape){
+        problem->type == DESCENT_LINEAR ? problem->variable_count : problem->P.rows, 0};
+}
+
+static bool check_P(const descent_matrix *P, descent_error *error) {
     if (!check_matrix_shape(P, "problem/P", error)) {
         return false;
     }
@@ -244,26 +248,66 @@ static bool check(const descent_problem *problem, descent_error *error) {
                       P->rows, P->columns);
     }
     return check_matrix_indices(P, "problem/P", error) &&
-           check_matrix_values(P, "problem/P", error) && check_symmetry(P, "problem/P", error) &&
-           (!problem->c || check_vector(problem->c, P->rows, -INFINITY, "problem/c", error)) &&
-           check_number(problem->constant, -INFINITY, "problem/constant", error) &&
-           check_constraint(&problem->constraint, P->rows, error);
+           check_matrix_values(P, "problem/P", error) && check_symmetry(P, "problem/P", error);
 }
 
-static descent_shape shape(const descent_problem *problem) {
-    return (descent_shape){problem->P.rows, 0};
+static bool is_ball(descent_set set) {
+    return set == DESCENT_L1_BALL || set == DESCENT_L2_BALL;
+}
+
+static bool check_constraint_rows(const descent_problem *problem, descent_error *error) {
+    const descent_matrix *A = &problem->A;
+    if (A->columns != shape(problem).coefficients) {
+        return reject(error, "problem/A", "found %zu columns; give %zu, one for each variable",
+                      A->columns, shape(problem).coefficients);
+    }
+    if (is_ball(problem->constraint.set)) {
+        return reject(error, "problem/constraint",
+                      "a ball cannot stand beside rows; give \"nonnegative\", a box or a simplex");
+    }
+    return check_matrix_shape(A, "problem/A", error) &&
+           check_matrix_indices(A, "problem/A", error) &&
+           check_matrix_values(A, "problem/A", error) &&
+           check_bounds(problem->row_lower, problem->row_upper, A->rows, "problem", error);
+}
+
+static bool check(const descent_problem *problem, descent_error *error) {
+    const size_t size = shape(problem).coefficients;
+    if (problem->type == DESCENT_LINEAR && (size == 0 || size > MAX_DIMENSION)) {
+        return reject(error, "problem/c", "found %zu variables; give from 1 to %zu", size,
+                      MAX_DIMENSION);
+    }
+    return (problem->type == DESCENT_LINEAR || check_P(&problem->P, error)) &&
+           (!problem->c || check_vector(problem->c, size, -INFINITY, "problem/c", error)) &&
+           check_number(problem->constant, -INFINITY, "problem/constant", error) &&
+           check_constraint(&problem->constraint, size, error) &&
+           (problem->A.rows == 0 || check_constraint_rows(problem, error));
 }
 
 static unsigned traits(const descent_problem *problem) {
+    if (problem->A.rows > 0) {
+        return TRAIT_PROGRAM | TRAIT_ROWS;
+    }
     return TRAIT_SMOOTH | TRAIT_HESSIAN | TRAIT_QUADRATIC | TRAIT_CONVEX | TRAIT_LIPSCHITZ |
-           TRAIT_NO_L1 | constraint_traits(&problem->constraint);
+           TRAIT_NO_L1 | constraint_traits(&problem->constraint) |
+           (is_ball(problem->constraint.set) ? 0U : TRAIT_PROGRAM);
 }
 
 static double bytes(const descent_problem *problem, bool always_factors) {
+    const bool linear = problem->type == DESCENT_LINEAR;
     const descent_matrix *P = &problem->P;
-    const double vectors = PROOF_VECTORS + 12 + (double)design_chunk_count(P);
-    return sizeof(double) * vectors * (double)(P->rows + 8) + convexity_bytes(P) +
-           objective_bytes(P->rows, always_factors || P->rows <= warranted_side(matrix_bytes(P)));
+    const size_t size = shape(problem).coefficients;
+    const double vectors = PROOF_VECTORS + 13 + (double)(linear ? 1 : design_chunk_count(P));
+    return sizeof(double) * vectors * (double)(size + 8) + (linear ? 0 : convexity_bytes(P)) +
+           objective_bytes(
+               size, always_factors ||
+                         size <= warranted_side(linear ? size * sizeof(int64_t) : matrix_bytes(P)));
+}
+
+static descent_matrix zero_matrix(size_t size, arena *memory) {
+    return (descent_matrix){size, size, arena_vector(memory, 1),
+                            .row_starts = arena_take(memory, size + 1, sizeof(int64_t)),
+                            .indices = arena_take(memory, 1, sizeof(int32_t))};
 }
 
 static void set_terms(quadratic *q, const descent_problem *problem) {
@@ -272,7 +316,7 @@ static void set_terms(quadratic *q, const descent_problem *problem) {
     for (size_t j = 0; j < f->size; j++) {
         const coordinate_terms terms = penalty_terms(&f->g, j, 0);
         q->c[j] = problem->c ? q->sign * problem->c[j] : 0;
-        q->spread[j] = sqrt(fmax(0, q->sign * matrix_entry(&problem->P, j, j)));
+        q->spread[j] = sqrt(fmax(0, q->sign * matrix_entry(&q->P.A, j, j)));
         largest = fmax(largest, q->spread[j]);
         f->proof_needs_hessian |= terms.upper - terms.lower == INFINITY;
     }
@@ -287,9 +331,11 @@ static void set_terms(quadratic *q, const descent_problem *problem) {
 static descent_code create(const descent_problem *problem, uint64_t seed, runtime *run,
                            objective **created, descent_error *error) {
     arena *memory = &run->memory;
-    const size_t size = problem->P.rows;
+    const size_t size = shape(problem).coefficients;
+    const descent_matrix matrix =
+        problem->type == DESCENT_LINEAR ? zero_matrix(size, memory) : problem->P;
     quadratic *q = arena_take(memory, 1, sizeof *q);
-    if (!q || !design_init(&q->P, &problem->P, false, 1, run)) {
+    if (!q || memory->failed || !design_init(&q->P, &matrix, false, 1, run)) {
         return DESCENT_OUT_OF_MEMORY;
     }
     q->base = (objective){.run = run,
@@ -310,10 +356,9 @@ static descent_code create(const descent_problem *problem, uint64_t seed, runtim
         return DESCENT_OUT_OF_MEMORY;
     }
     const linear_operator P = {size, q, multiply, NULL};
-    const convexity found = find_convexity(&problem->P, q->sign, &P, seed, run);
+    const convexity found = find_convexity(&matrix, q->sign, &P, seed, run);
     if (found == NOT_CONVEX) {
-        reject(error, "problem/P", "the problem is not convex: P has a %s eigenvalue",
-               problem->maximize ? "positive" : "negative");
+        reject_as_not_convex(problem, error);
         return DESCENT_INVALID;
     }
     q->base.type = found == CONVEX ? &convex_type : &unproved_type;

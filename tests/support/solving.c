@@ -121,6 +121,7 @@ descent_result solve_with(const descent_problem *p, descent_algorithm algorithm,
     descent_result result = owned;
     result.x = copy_vector(size_of(p), owned.x);
     result.ray = owned.ray ? copy_vector(size_of(p), owned.ray) : NULL;
+    result.row_duals = result.bound_duals = NULL;
     result.dependent_columns = take(owned.dependent_count, sizeof(size_t));
     for (size_t k = 0; k < owned.dependent_count; k++) {
         result.dependent_columns[k] = owned.dependent_columns[k];

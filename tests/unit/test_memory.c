@@ -2,6 +2,7 @@
  * The linker sends the solver's allocations through the functions here. */
 #include <malloc.h>
 
+#include "tests/support/programs.h"
 #include "tests/support/solving.h"
 
 void *real_calloc(size_t count, size_t size) __asm__("__real_calloc");
@@ -124,6 +125,21 @@ SOLVER_TEST(no_quadratic_exceeds_its_estimate) {
     }
 }
 
+SOLVER_TEST(no_program_exceeds_its_estimate) {
+    static const program_recipe recipes[] = {
+        {DESCENT_OPTIMAL, 40, 60, 1, .rank = 60},
+        {DESCENT_UNBOUNDED, 100, 200, 0.05, .sparse = true},
+        {DESCENT_OPTIMAL, 2900, 300, 0.005, .sparse = true},
+    };
+    for (size_t k = 0; k < COUNT(recipes); k++) {
+        begin_case("program %zu", k);
+        const planted_program made = plant_program(&case_memory, recipes[k]);
+        expect_within_estimate(&made.problem, NULL);
+    }
+    const planted_program made = plant_program(&case_memory, recipes[2]);
+    expect_at_most(descent_memory(&made.problem, NULL), sizeof(double) * 3200.0 * 3200 / 4);
+}
+
 SOLVER_TEST(no_path_exceeds_its_estimate) {
     const descent_path path = {.count = 5, .min_ratio = 0.3, .folds = 2};
     for (size_t index = 0; index < 2 * COUNT(SHAPES); index++) {
@@ -202,11 +218,37 @@ SOLVER_TEST(any_allocation_of_a_path_may_fail) {
     }
 }
 
+SOLVER_TEST(any_allocation_of_a_program_may_fail) {
+    static const descent_status answers[] = {DESCENT_OPTIMAL, DESCENT_INFEASIBLE,
+                                             DESCENT_UNBOUNDED};
+    for (size_t k = 0; k < 2 * COUNT(answers); k++) {
+        begin_case("program %zu", k);
+        const planted_program made = plant_program(
+            &case_memory, (program_recipe){answers[k / 2], 8, 10, 0.5, .rank = k % 2 * 4});
+        bool starved = true;
+        for (long request = 0; starved; request++) {
+            const double before = held;
+            descent_result result;
+            requests_left = request;
+            const descent_code code = descent_solve(&made.problem, NULL, NULL, &result, NULL);
+            starved = requests_left < 0;
+            requests_left = -1;
+            expect(code == DESCENT_OK ? result.status == answers[k / 2]
+                                      : starved && code == DESCENT_OUT_OF_MEMORY,
+                   "request %ld gives the code %d", request, (int)code);
+            descent_result_free(&result);
+            expect_near(held, before, 0);
+        }
+    }
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(no_method_exceeds_its_estimate),
         cmocka_unit_test(auto_never_makes_sparse_data_dense),
         cmocka_unit_test(no_quadratic_exceeds_its_estimate),
+        cmocka_unit_test(no_program_exceeds_its_estimate),
+        cmocka_unit_test(any_allocation_of_a_program_may_fail),
         cmocka_unit_test(no_path_exceeds_its_estimate),
         cmocka_unit_test(any_allocation_may_fail),
         cmocka_unit_test(any_allocation_of_a_path_may_fail),

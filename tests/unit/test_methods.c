@@ -19,7 +19,8 @@ static bool suits(const char *method, recipe r, const descent_problem *p) {
            : is_among(method, " lbfgs ")                  ? smooth && plain
            : is_among(method, " sag sampled_newton ")     ? smooth && plain && rows
            : is_among(method, " direct ")                 ? has_loss(p, "squared") && plain
-           : is_among(method, " interior_point ")         ? piecewise && r.set < DESCENT_SIMPLEX
+           : is_among(method, " interior_point ")
+               ? (rows ? piecewise && r.set < DESCENT_SIMPLEX : r.set <= DESCENT_SIMPLEX)
            : is_among(method, " dual_coordinate ")
                ? (piecewise || has_loss(p, "logistic")) && plain && r.penalty == L2
            : is_among(method, " multipliers ") ? !smooth

@@ -29,7 +29,7 @@ static void add_point(double objective, double gap, double bound) {
     buffer *trace = &asked.jobs[asked.job_count - 1].trace;
     const size_t index = trace_length(trace);
     trace_append(trace, &(descent_progress){(int64_t)index, 1e-3 * (double)index, 3 * (double)index,
-                                            objective, fabs(objective), gap, NAN, bound});
+                                            objective, fabs(objective), gap, NAN, bound, NAN, NAN});
 }
 
 static const char *draw(void) {

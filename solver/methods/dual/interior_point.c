@@ -372,9 +372,12 @@ static method_footprint footprint(const descent_algorithm *algorithm, unsigned t
 }
 
 const method interior_point_method = {
-    .about = {"interior_point", "Mehrotra's predictor-corrector method on the normal equations",
-              "fits with a piecewise linear or quadratic loss, free or within bounds", NULL},
+    .about = {"interior_point", "Mehrotra's predictor-corrector method",
+              "linear and quadratic programs; fits with a piecewise linear or quadratic loss, free "
+              "or within bounds",
+              NULL},
     .needs = TRAIT_CLIPPED_LOSS | TRAIT_SEPARABLE,
+    .solves_programs = true,
     .footprint = footprint,
     .create = create,
     .begin = begin,

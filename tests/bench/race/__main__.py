@@ -14,10 +14,11 @@ from race.daemon import Daemon, DaemonError, start_daemon
 from race.passes import passes_section
 from race.peers import Field
 from race.problem import Judge
+from race.programs.contest import programs_section
 from race.scaling import scaling_section
 from race.workloads import WORKLOADS, Workload
 
-NAMES = [*(workload.name for workload in WORKLOADS), "scaling", "passes"]
+NAMES = [*(workload.name for workload in WORKLOADS), "scaling", "passes", "programs"]
 
 
 def known_names(text: str) -> list[str]:
@@ -50,11 +51,12 @@ def read_options() -> argparse.Namespace:
     add = parser.add_argument
     add("--only", type=known_names, metavar="NAME,...", help="run only these")
     add("--ours-only", action="store_true", help="run the workloads without the peers")
-    add("--data", type=Path, metavar="FOLDER", help="holds a9a and news20, in LIBSVM format")
+    add("--data", type=Path, metavar="FOLDER", help="holds a9a, news20, and MPS and QPS files")
     add("--daemon", type=Path, default=Path("build/descentd"), metavar="PATH", help="its program")
     add("--url", type=loopback_url, help="use a running daemon; scaling still starts its own")
     add("--repeats", type=positive_count, default=3, metavar="N", help="take the best of N (3)")
     add("--cap", type=positive_count, default=3, metavar="N", help="stop peers at N × the best (3)")
+    add("--limit", type=positive_count, default=30, metavar="S", help="seconds for a program (30)")
     options = parser.parse_args()
     if options.data and not options.data.is_dir():
         parser.error(f"{options.data} is not a folder")
@@ -90,6 +92,8 @@ def run_all(daemon: Daemon, options: argparse.Namespace) -> bool:
         print(scaling_section(options.daemon, options.repeats), flush=True)
     if "passes" in options.only:
         print(passes_section(daemon, options.repeats))
+    if "programs" in options.only:
+        print(programs_section(daemon, options.data, options.repeats, options.limit))
     if not options.ours_only:
         versions = {"descentd": daemon.call("GET", "/healthz").body["version"]}
         print(report.machine_section(versions | (field.versions if field else {})))

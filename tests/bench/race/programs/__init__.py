@@ -1,0 +1,1 @@
+"""The race on linear and quadratic programs."""
