@@ -3,6 +3,7 @@
 # make studies the comparisons in docs/choosing.md, and their plots; needs python3
 # make run     serve on 127.0.0.1:8080; pass flags as ARGS="..."
 # make test    unit and integration tests; SANITIZE=address,undefined or SANITIZE=thread if wanted
+# make fuzz    each reader under libFuzzer, for FUZZ_SECONDS
 # make bench   the measurements in docs/performance.md
 # make race    of those, only the race against other solvers; ARGS=--help lists its options
 # make lint    formatting, clang-tidy, shellcheck, ruff, mypy, and that the code compiles for arm64
@@ -33,7 +34,7 @@ INCLUDES = $(call once,INCLUDES,-I. -D_GNU_SOURCE \
 	$(patsubst -I%,-isystem %,$(shell pkg-config --cflags openblas)))
 SOLVER_LIBS := -lamd -lcamd -llapacke -lopenblas -lsleef -lm
 API_LIBS := -ljansson -lz -lbz2 -llzma -lstdc++ $(SOLVER_LIBS)
-SERVER_LIBS := -lmicrohttpd -lsqlite3 -lnettle $(API_LIBS)
+SERVER_LIBS := -lmicrohttpd -lsqlite3 -lnettle -lxxhash $(API_LIBS)
 
 X86_SOURCES := solver/linalg/kernels_avx2.c solver/linalg/kernels_avx512.c
 flags_of = $(if $(filter %_avx2.c,$1),-mavx2 -mfma)$(if $(filter %_avx512.c,$1),-mavx512f -mfma)
@@ -58,7 +59,8 @@ all: $(BUILD)/descentd $(BUILD)/libdescent.a
 # One run for all the goals, since two apt-gets cannot run at once.
 goal = $(if $(filter $1,$(MAKECMDGOALS)),$2)
 PURPOSES := build $(call goal,demo test,demo) $(call goal,lint format,lint) \
-	$(call goal,test bench lint,test) $(call goal,bench race lint lint-python format,python)
+	$(call goal,test bench lint fuzz,test) $(call goal,fuzz,fuzz) \
+	 $(call goal,bench race lint lint-python format,python)
 
 .PHONY: packages race-packages lint-packages
 packages:
@@ -125,6 +127,19 @@ run: $(BUILD)/descentd
 
 test: all $(TESTS)
 	@DESCENTD=$(BUILD)/descentd tests/run $(TESTS)
+
+FUZZ_SECONDS ?= 10
+FUZZERS := $(call programs_in,tests/fuzz)
+
+.PHONY: fuzz fuzzers
+fuzz: | packages
+	@$(MAKE) fuzzers CC=clang CXX=clang++ BUILD=build/fuzz WARNINGS= \
+		SANITIZE=fuzzer-no-link,address,undefined
+
+fuzzers: $(FUZZERS) $(FUZZERS:%=%.run)
+$(FUZZERS): LDFLAGS += -fsanitize=fuzzer
+$(FUZZERS:%=%.run): %.run: %
+	@tests/fuzz/run $(FUZZ_SECONDS) $<
 
 # Where these two are set they hold OpenBLAS to slower kernels, in the daemon and the peers alike.
 BEST_KERNELS := env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE

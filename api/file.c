@@ -59,6 +59,10 @@ bool file_rewind(int file) {
     return lseek(file, 0, SEEK_SET) == 0;
 }
 
+void file_start_sync(int file) {
+    (void)sync_file_range(file, 0, 0, SYNC_FILE_RANGE_WRITE); /* the sync reports any failure */
+}
+
 void file_close(int *file) {
     const int cause = errno;
     if (*file >= 0) {

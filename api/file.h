@@ -19,6 +19,9 @@ bool file_write(int file, const void *data, size_t size);
 bool file_read_at(int file, uint64_t offset, void *data, size_t size);
 bool file_rewind(int file);
 
+/* Sets the disk to work on what has been written, so that a later sync has less to wait for. */
+void file_start_sync(int file);
+
 /* Sets the descriptor to -1, which it also accepts. Sync a file first if its content matters. */
 void file_close(int *file);
 

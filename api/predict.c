@@ -1,11 +1,14 @@
 #include "api/predict.h"
 
 #include <math.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "api/job/matrix.h"
 #include "api/job/parts.h"
+#include "api/job/terms.h"
 #include "api/json/writer.h"
+#include "api/number.h"
 #include "solver/linalg/matrix.h"
 
 /* A number of the answer: as a double, as JSON, and in the reply. */
@@ -21,6 +24,7 @@ typedef struct {
     number_list classes;
     size_t columns;
     bool lacks_offset;
+    size_t unseen; /* cells whose level the training data lacked */
 } predictor;
 
 const char *prediction_dataset(const document *body) {
@@ -83,18 +87,94 @@ static bool place_entries(predictor *p, size_t width, descent_matrix *A) {
     return true;
 }
 
-static bool select_by_name(predictor *p, const field *dataset, const number_list *names,
-                           size_t *columns) {
-    for (size_t j = 0; j < p->columns; j++) {
-        field name = *dataset;
-        name.json = json_array_get(names->extras, j);
-        if (!read_column(&name, p->request->data, columns + j)) {
-            return false;
+static bool check_whole(const field *dataset, const table *data, size_t column, bool takes_text) {
+    return check_column(dataset, data, column, takes_text) &&
+           (table_note(data, column).gap == 0 ||
+            refuse_gap(dataset, data, column, "fill it in, or remove the row"));
+}
+
+/* A file without a header has its columns' places for names. */
+static bool find_column(const table *data, const char *name, size_t *column) {
+    char *end = NULL;
+    *column = data->names ? 0 : strtoul(name, &end, 10);
+    return data->names ? table_find(data, name, column)
+                       : end > name && !*end && *column < data->cells.columns;
+}
+
+/* What the column's cells hold for this level, which may here have been read as a number. `numbers`
+ * is an object, and keeps each column's levels by text. */
+static double value_of_level(const table *data, size_t column, const char *level, json_t *numbers,
+                             bool *failed) {
+    const json_t *levels = table_note(data, column).levels;
+    double value = NAN;
+    if (!levels) {
+        return number_read(level, level + strlen(level), &value) == level + strlen(level) ? value
+                                                                                          : NAN;
+    }
+    json_t *known = json_object_get(numbers, data->names[column]);
+    if (!known) {
+        *failed |=
+            json_object_set_new_nocheck(numbers, data->names[column], known = json_object()) != 0;
+        for (size_t k = 0; !*failed && k < json_array_size(levels); k++) {
+            *failed |=
+                json_object_set_new_nocheck(known, json_string_value(json_array_get(levels, k)),
+                                            json_integer((json_int_t)k)) != 0;
         }
     }
-    return table_select(p->request->data, columns, p->columns, &p->model.memory,
-                        &p->model.problem.A) ||
-           refuse_for_memory(dataset->error);
+    const json_t *number = *failed ? NULL : json_object_get(known, level);
+    return number ? (double)json_integer_value(number) : NAN;
+}
+
+/* The name is a column's, or "column=level"; either part may hold an equals sign of its own. */
+static bool find_term(predictor *p, const field *dataset, const char *name, json_t *numbers,
+                      term *found) {
+    const table *data = p->request->data;
+    char *copy = arena_take(&p->model.memory, strlen(name) + 1, 1);
+    if (!copy) {
+        return refuse_for_memory(dataset->error);
+    }
+    memcpy(copy, name, strlen(name) + 1);
+    for (char *sign = copy + strlen(name); sign; sign = strrchr(copy, '=')) {
+        *sign = '\0';
+        found->indicator = name[sign - copy] == '=';
+        if (find_column(data, copy, &found->column)) {
+            found->value = found->indicator
+                               ? value_of_level(data, found->column, name + (sign - copy) + 1,
+                                                numbers, &p->model.memory.failed)
+                               : 0;
+            return check_whole(dataset, data, found->column, found->indicator);
+        }
+    }
+    field wanted = *dataset;
+    wanted.json = json_string_nocheck(copy);
+    const bool refused = wanted.json ? read_column(&wanted, data, &found->column)
+                                     : refuse_for_memory(dataset->error);
+    json_decref(wanted.json);
+    return refused;
+}
+
+static bool select_by_name(predictor *p, const field *dataset, const number_list *names,
+                           size_t *columns) {
+    arena *memory = &p->model.memory;
+    term *terms = arena_take(memory, p->columns, sizeof *terms);
+    json_t *numbers = json_object();
+    bool sound = (terms && numbers) || refuse_for_memory(dataset->error);
+    bool plain = true;
+    for (size_t j = 0; terms && sound && j < p->columns; j++) {
+        sound = find_term(p, dataset, json_string_value(json_array_get(names->extras, j)), numbers,
+                          terms + j);
+        columns[j] = terms[j].column;
+        plain &= !terms[j].indicator;
+    }
+    json_decref(numbers);
+    encoding plan = {p->request->data, terms, .count = p->columns};
+    sound = sound &&
+            ((!memory->failed &&
+              (plain ? table_select(plan.data, columns, p->columns, memory, &p->model.problem.A)
+                     : encode_terms(&plan, memory, &p->model.problem.A))) ||
+             refuse_for_memory(dataset->error));
+    p->unseen = plan.unmatched;
+    return sound;
 }
 
 /* A table that is wide enough is taken to be laid out as the training one was. */
@@ -109,7 +189,13 @@ static bool select_by_place(predictor *p, const field *dataset, const number_lis
     if (data.first_index && !place_entries(p, width, &data.cells)) {
         return false;
     }
-    if (places->values && data.cells.columns >= width) {
+    const bool laid_out = places->values && data.cells.columns >= width;
+    for (size_t j = 0; data.notes && j < (laid_out ? p->columns : data.cells.columns); j++) {
+        if (!check_whole(dataset, &data, laid_out ? columns[j] : j, false)) {
+            return false;
+        }
+    }
+    if (laid_out) {
         return table_select(&data, columns, p->columns, &p->model.memory, &p->model.problem.A) ||
                refuse_for_memory(dataset->error);
     }
@@ -134,9 +220,12 @@ static bool read_dataset(predictor *p, const field *dataset) {
     if (!columns) {
         return refuse_for_memory(dataset->error);
     }
-    return names.length > 0 && p->request->data->names
-               ? select_by_name(p, dataset, &names, columns)
-               : select_by_place(p, dataset, &places, columns);
+    const table *data = p->request->data;
+    const char *first = json_string_value(json_array_get(names.extras, 0));
+    const bool by_place =
+        !data->names && (data->first_index || !first || *first < '0' || *first > '9');
+    return first && !by_place ? select_by_name(p, dataset, &names, columns)
+                              : select_by_place(p, dataset, &places, columns);
 }
 
 static bool read_rows(predictor *p) {
@@ -178,6 +267,9 @@ static bool read_offset(predictor *p) {
                          table_find(data, json_string_value(trained.json), &column))) {
         p->lacks_offset = trained.json != NULL;
         return true;
+    }
+    if (!check_whole(&given, data, column, false)) {
+        return false;
     }
     problem->offset = table_column(data, column, &p->model.memory);
     return problem->offset || refuse_for_memory(given.error);
@@ -224,6 +316,14 @@ static void write_answer(buffer *out, const predictor *p, const double *predicti
         write_numbers(out, "predictions", predictions, p->model.problem.A.rows);
     }
     write_open(out, "warnings", '[');
+    if (p->unseen > 0) {
+        char text[120];
+        text_format(
+            text, sizeof text,
+            "%zu cells have a level that the training data lacked, and turn on no indicator",
+            p->unseen);
+        write_text(out, NULL, text);
+    }
     if (p->lacks_offset) {
         write_text(out, NULL,
                    "the model was fitted with an offset, and these rows have none; give "

@@ -30,7 +30,11 @@ static void warn_of_dependent_columns(buffer *out, const job_spec *job,
 static void write_warnings(buffer *out, const job_spec *job, const descent_result *result,
                            size_t unproved_fits) {
     char text[200];
+    if (job->drops) {
+        write_number(out, "dropped_rows", (double)job->dropped_rows);
+    }
     write_open(out, "warnings", '[');
+    buffer_append(out, job->warnings.data, job->warnings.size);
     if (result->dependent_count > 0) {
         warn_of_dependent_columns(out, job, result);
     }

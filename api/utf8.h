@@ -2,6 +2,7 @@
 #ifndef API_UTF8_H
 #define API_UTF8_H
 
+#include <stdbool.h>
 #include <stddef.h>
 
 /* The length of the UTF-8 character that a terminated text starts with, or 0 if it is malformed. */
@@ -24,6 +25,15 @@ static inline size_t utf8_length(const char *text) {
         }
     }
     return length;
+}
+
+/* Of a terminated text. */
+static inline bool utf8_is_valid(const char *text) {
+    size_t length = 1;
+    while (*text && (length = utf8_length(text)) > 0) {
+        text += length;
+    }
+    return length > 0;
 }
 
 #endif

@@ -43,8 +43,9 @@ static void announce(const config *settings, unsigned port) {
 static bool serve(service *app, int listener, unsigned port, api_error *error) {
     const bool pools[] = {parking_open(&app->lot), chores_open(&app->chores, CHORE_THREADS),
                           chores_open(&app->uploads, machine_cores())};
-    if (pools[0] && pools[1] && pools[2]) {
-        app->jobs = scheduler_start(&app->settings, &app->tables,
+    app->cores = descent_cores_create(machine_cores());
+    if (app->cores && pools[0] && pools[1] && pools[2]) {
+        app->jobs = scheduler_start(&app->settings, &app->tables, app->cores,
                                     (end_listener){parking_review, &app->lot}, error);
     } else {
         refuse(error, STATUS_INTERNAL, "could not start threads");
@@ -69,6 +70,7 @@ static bool serve(service *app, int listener, unsigned port, api_error *error) {
     if (app->jobs) {
         scheduler_destroy(app->jobs);
     }
+    descent_cores_destroy(app->cores);
     return daemon != NULL;
 }
 

@@ -11,6 +11,7 @@ typedef struct {
     data_folder folder;
     store *storage;
     table_cache tables;
+    descent_cores *cores;
     scheduler *jobs;
     parking lot;
     chore_pool chores;

@@ -19,17 +19,35 @@ static const format formats[] = {
 
 enum { FORMAT_COUNT = sizeof formats / sizeof *formats };
 
+void warn(reading *r, const char *pattern, ...) {
+    char text[600];
+    va_list arguments;
+    va_start(arguments, pattern);
+    text_format_list(text, sizeof text, pattern, arguments);
+    va_end(arguments);
+    write_text(&r->warnings, NULL, text);
+}
+
 static bool is_readable(span start, api_error *error) {
     static const struct {
         const char *signature;
         const char *advice;
     } foreign[] = {
         {"\x28\xb5\x2f\xfd", "is compressed with zstd; expand it, or use gzip"},
-        {"PK\x03\x04", "is a zip archive or a workbook; send one CSV, LIBSVM, NPY or MPS file"},
-        {"PAR1\x15", "is Parquet; export it as CSV or NPY"},
-        {"\xff\xfe", "is UTF-16 text; save it as UTF-8"},
-        {"\xfe\xff", "is UTF-16 text; save it as UTF-8"},
-        {"--------", "looks like a form upload; send the file itself: curl --data-binary @FILE"},
+        {"PK\x03\x04", "is a workbook or a zip archive; export the sheet with File, Save As, CSV, "
+                       "or unzip the one file"},
+        {"\xd0\xcf\x11\xe0", "is an Excel workbook; export the sheet with File, Save As, CSV"},
+        {"PAR1\x15",
+         "is Parquet; export it as CSV, as pandas.read_parquet(FILE).to_csv(\"data.csv\") does"},
+        {"ARROW1", "is Feather; export it as CSV"},
+        {"\x89HDF", "is HDF5; export an array as NPY, or a table as CSV"},
+        {"<?xml", "is XML; export it as CSV"},
+        {"<!DOCTYPE", "is a web page; send the data file itself"},
+        {"{\"", "is JSON; send a job to /v1/jobs, or export a table as CSV"},
+        {"[{", "is JSON; export the table as CSV"},
+        {"[[", "is JSON; give a matrix inline in a job, or export it as CSV"},
+        {"--------", "looks like a form without its Content-Type; use curl -F file=@FILE, or "
+                     "--data-binary @FILE"},
     };
     for (size_t i = 0; i < sizeof foreign / sizeof *foreign; i++) {
         const size_t length = strlen(foreign[i].signature);
@@ -39,14 +57,22 @@ static bool is_readable(span start, api_error *error) {
     }
     return looks_like_npy(start) || !memchr(start.start, '\0', span_size(start)) ||
            refuse(error, STATUS_INVALID,
-                  "the file is neither UTF-8 text nor NPY; send CSV, LIBSVM, NPY or MPS, plain or "
+                  "the file is neither text nor NPY; send CSV, LIBSVM, NPY or MPS, plain or "
                   "compressed");
 }
 
-static bool check_options(const dataset_options *options, api_error *error) {
-    const char *header = options->header;
-    return !header || strcmp(header, "true") == 0 || strcmp(header, "false") == 0 ||
-           refuse(error, STATUS_INVALID, "found ?header=%.40s; give true or false", header);
+static bool check_options(const reading *r, const format *chosen) {
+    const dataset_options *given = &r->options;
+    const char *name = given->header      ? "header"
+                       : given->separator ? "separator"
+                       : given->decimal   ? "decimal"
+                       : given->skip      ? "skip"
+                       : given->text      ? "text"
+                                          : NULL;
+    return !name || chosen->read == read_csv ||
+           refuse(r->error, STATUS_INVALID,
+                  "?%s= is for CSV, and this file is %s; remove it, or add ?format=csv", name,
+                  chosen->name);
 }
 
 static const format *choose_format(reading *r) {
@@ -87,8 +113,7 @@ static bool check_size(const reading *r) {
 
 static bool describe(reading *r, const char *id, const format *chosen, buffer *out) {
     if (r->in.line_number == 1) {
-        write_text(&r->warnings, NULL,
-                   "the file is one line; if curl -d took out the line ends, use --data-binary");
+        warn(r, "the file is one line; if curl -d took out the line ends, use --data-binary");
     }
     write_open(out, NULL, '{');
     write_text(out, "id", id);
@@ -97,27 +122,32 @@ static bool describe(reading *r, const char *id, const format *chosen, buffer *o
     write_number(out, "columns", (double)r->out.columns);
     write_number(out, "nonzeros", (double)r->out.nonzeros);
     write_raw(out, "column_names", r->names.data ? r->names.data : "null");
+    if (r->guesses.size > 0) {
+        write_raw(out, NULL, r->guesses.data);
+    }
     write_open(out, "warnings", '[');
     buffer_append(out, r->warnings.data, r->warnings.size);
     write_close(out, ']');
     write_close(out, '}');
-    return !(out->failed || r->names.failed || r->warnings.failed) || refuse_for_memory(r->error);
+    return !(out->failed || r->names.failed || r->warnings.failed || r->guesses.failed) ||
+           refuse_for_memory(r->error);
 }
 
 bool dataset_convert(const dataset_conversion *request, buffer *description, api_error *error) {
-    reading r = {.options = request->options, .error = error};
+    reading r = {.options = request->options, .cores = request->cores, .error = error};
     error->status = 0;
-    const bool open =
-        table_writer_start(&r.out, request->table, request->scratch_folder, error) &&
-        check_options(&r.options, error) &&
-        source_open(&r.in, request->upload, request->max_bytes, request->abandon, error);
+    const bool open = table_writer_start(&r.out, request->table, request->scratch_folder, error) &&
+
+                      source_open(&r.in, request->upload, r.options.encoding, request->max_bytes,
+                                  request->abandon, error);
     const format *chosen = open ? choose_format(&r) : NULL;
-    const bool converted = chosen && chosen->read(&r) && check_size(&r) &&
-                           table_writer_finish(&r.out) &&
+    const bool converted = chosen && check_options(&r, chosen) && chosen->read(&r) &&
+                           check_size(&r) && table_writer_finish(&r.out) &&
                            describe(&r, request->id, chosen, description);
     source_close(&r.in);
     table_writer_release(&r.out);
     buffer_release(&r.names);
     buffer_release(&r.warnings);
+    buffer_release(&r.guesses);
     return converted;
 }

@@ -6,9 +6,15 @@
 
 #include "api/error.h"
 
+/* As docs/datasets.md has them. NULL means that it is to be found from the content. */
 typedef struct {
-    const char *format; /* NULL to recognise it from the content */
-    const char *header; /* "true", "false", or NULL to tell from the first line */
+    const char *format;
+    const char *header;
+    const char *separator;
+    const char *decimal;
+    const char *encoding;
+    const char *skip;
+    const char *text;
 } dataset_options;
 
 typedef struct {
@@ -19,6 +25,7 @@ typedef struct {
     const char *scratch_folder;
     uint64_t max_bytes;         /* once expanded */
     const atomic_bool *abandon; /* or NULL */
+    descent_cores *cores;       /* likewise */
 } dataset_conversion;
 
 /* Appends the description, which is JSON. */

@@ -8,7 +8,6 @@
 
 #include "api/formats/mps_line.h"
 #include "api/formats/mps_model.h"
-#include "api/json/writer.h"
 
 /* From this magnitude on, a bound is none. */
 static const double NO_BOUND = 1e20;
@@ -186,12 +185,9 @@ static bool refuse_line(const mps_reader *m) {
 }
 
 static void warn_once(mps_reader *m, const char *what, const char *name) {
-    char text[200];
-    text_format(text, sizeof text,
-                "line %zu: only one %s is used; \"%.40s\" and any others are ignored",
-                m->r->in.line_number, what, name);
     if (!m->warned[m->at]) {
-        write_text(&m->r->warnings, NULL, text);
+        warn(m->r, "line %zu: only one %s is used; \"%.40s\" and any others are ignored",
+             m->r->in.line_number, what, name);
     }
     m->warned[m->at] = true;
 }

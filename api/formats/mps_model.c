@@ -91,11 +91,8 @@ static bool settle_columns(mps_model *model, reading *r) {
     for (size_t j = 0; j < model->columns.count; j++) {
         mps_column *column = mps_column_at(model, (int64_t)j);
         if (isnan(column->lower) && column->upper < 0 && !warned) {
-            char text[200];
-            text_format(text, sizeof text,
-                        "line %zu: a variable with a negative UP and no LO is given no lower bound",
-                        column->line);
-            write_text(&r->warnings, NULL, text);
+            warn(r, "line %zu: a variable with a negative UP and no LO is given no lower bound",
+                 column->line);
             warned = true;
         }
         column->cost = isnan(column->cost) ? 0 : column->cost;

@@ -4,6 +4,7 @@
 
 #include "api/file.h"
 #include "api/formats/readers.h"
+#include "api/json/writer.h"
 #include "solver/linalg/vector.h"
 
 enum { MAX_HEADER_BYTES = 10000, RUN = 4096, PANEL_NUMBERS = 1 << 20 };
@@ -15,6 +16,7 @@ typedef struct {
     bool by_columns;
     uint64_t rows;
     uint64_t columns;
+    buffer *gaps; /* a uint32_t for each column, once any has a NaN: its first such row, from 1 */
 } array_layout;
 
 bool looks_like_npy(span start) {
@@ -120,7 +122,7 @@ static bool read_header(reading *r, array_layout *array) {
 static double from_half(uint64_t bits) {
     const int exponent = (int)(bits >> 10 & 31);
     const double fraction = (double)(bits & 1023);
-    const double magnitude = exponent == 31  ? NAN
+    const double magnitude = exponent == 31  ? (fraction > 0 ? NAN : INFINITY)
                              : exponent == 0 ? ldexp(fraction, -24)
                                              : ldexp(fraction + 1024, exponent - 25);
     return bits >> 15 ? -magnitude : magnitude;
@@ -141,6 +143,33 @@ static double decode(const array_layout *array, const char *bytes) {
     return array->size == 8 ? number.wide : array->size == 4 ? number.narrow : from_half(bits);
 }
 
+static bool note_gap(reading *r, const array_layout *array, uint64_t row, uint64_t column) {
+    while (array->gaps->size <= column * sizeof(uint32_t) && !array->gaps->failed) {
+        buffer_append(array->gaps, &(uint32_t){0}, sizeof(uint32_t));
+    }
+    uint32_t *gaps = (uint32_t *)array->gaps->data;
+    if (array->gaps->failed) {
+        return refuse_for_memory(r->error);
+    }
+    gaps[column] = gaps[column] > 0 ? gaps[column] : (uint32_t)row + 1;
+    return true;
+}
+
+static bool write_gaps(reading *r, const buffer *gaps) {
+    buffer notes = {0};
+    write_open(&notes, NULL, '[');
+    for (size_t j = 0; j < gaps->size / sizeof(uint32_t); j++) {
+        write_note(&notes, j, (column_note){.gap = ((const uint32_t *)gaps->data)[j]});
+    }
+    write_close(&notes, ']');
+    warn(r, "the array has NaNs, which count as missing");
+    const bool written = notes.failed
+                             ? refuse_for_memory(r->error)
+                             : table_writer_add(&r->out, SECTION_NOTES, notes.data, notes.size);
+    buffer_release(&notes);
+    return written;
+}
+
 static bool read_run(reading *r, const array_layout *array, uint64_t first, size_t count,
                      double *values) {
     span bytes;
@@ -153,13 +182,21 @@ static bool read_run(reading *r, const array_layout *array, uint64_t first, size
     }
     for (size_t k = 0; k < count; k++) {
         values[k] = native ? values[k] : decode(array, bytes.start + k * array->size);
-        if (!isfinite(values[k])) {
-            const unsigned long long at = first + k;
+        if (isfinite(values[k])) {
+            continue;
+        }
+        const unsigned long long at = first + k;
+        const unsigned long long row = array->by_columns ? at % array->rows : at / array->columns;
+        const unsigned long long column =
+            array->by_columns ? at / array->rows : at % array->columns;
+        if (isinf(values[k])) {
             return refuse(r->error, STATUS_INVALID,
-                          "row %llu, column %llu (from 0) is not a finite number; remove or "
-                          "replace it",
-                          array->by_columns ? at % array->rows : at / array->columns,
-                          array->by_columns ? at / array->rows : at % array->columns);
+                          "row %llu, column %llu (from 0) is not a finite number; replace it, with "
+                          "NaN if it is missing",
+                          row, column);
+        }
+        if (!note_gap(r, array, row, column)) {
+            return false;
         }
     }
     return true;
@@ -217,11 +254,16 @@ static bool read_by_columns(reading *r, const array_layout *array) {
 }
 
 bool read_npy(reading *r) {
-    array_layout array = {.size = 1, .rows = 1, .columns = 1};
+    buffer gaps = {0};
+    array_layout array = {.size = 1, .rows = 1, .columns = 1, .gaps = &gaps};
     if (!read_header(r, &array)) {
         return false;
     }
     r->out.rows = array.rows;
     r->out.columns = array.columns;
-    return array.by_columns ? read_by_columns(r, &array) : read_numbers(r, &array, -1);
+    const bool sound =
+        (array.by_columns ? read_by_columns(r, &array) : read_numbers(r, &array, -1)) &&
+        (gaps.size == 0 || write_gaps(r, &gaps));
+    buffer_release(&gaps);
+    return sound;
 }

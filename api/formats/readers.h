@@ -14,9 +14,11 @@ typedef struct {
     source in;
     table_writer out;
     dataset_options options;
-    const char *format; /* if only the reader can tell it; or NULL */
-    buffer names;       /* as JSON, or empty */
-    buffer warnings;    /* JSON texts */
+    descent_cores *cores; /* or NULL */
+    const char *format;   /* if only the reader can tell it; or NULL */
+    buffer names;         /* as JSON, or empty */
+    buffer warnings;      /* JSON texts */
+    buffer guesses;       /* more members of the description, as JSON */
     api_error *error;
 } reading;
 
@@ -30,6 +32,9 @@ bool read_npy(reading *r);
 bool looks_like_libsvm(span start);
 bool looks_like_mps(span start);
 bool looks_like_npy(span start);
+
+/* Adds a warning. */
+PRINTF_LIKE(2, 3) void warn(reading *r, const char *pattern, ...);
 
 static inline bool is_blank(char c) {
     return c == ' ' || c == '\t';

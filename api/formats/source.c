@@ -8,12 +8,17 @@
 
 enum { READ_BYTES = 256 << 10, SEARCH_BYTES = 2048 };
 
-bool source_open(source *in, int file, uint64_t limit, const atomic_bool *abandon,
-                 api_error *error) {
+bool source_open(source *in, int file, const char *encoding, uint64_t limit,
+                 const atomic_bool *abandon, api_error *error) {
     *in = (source){.file = file, .error = error, .limit = limit, .abandon = abandon};
     char start[CODEC_SIGNATURE_BYTES] = {0};
     if (pread(file, start, sizeof start, 0) < 0 || !file_rewind(file)) {
         return refuse_for_errno(error, "read the upload");
+    }
+    if (encoding && !transcoder_choose(&in->text, encoding)) {
+        return refuse(error, STATUS_INVALID,
+                      "unknown ?encoding=%.40s; give one such as utf-8, utf-16 or windows-1252",
+                      encoding);
     }
     in->compression = codec_for(start);
     return !in->compression || buffer_reserve(&in->packed, READ_BYTES) || refuse_for_memory(error);
@@ -31,6 +36,12 @@ void source_close(source *in) {
     end_member(in);
     buffer_release(&in->packed);
     buffer_release(&in->window);
+    transcoder_release(&in->text);
+}
+
+bool source_rewind(source *in, const char *encoding) {
+    source_close(in);
+    return source_open(in, in->file, encoding, in->limit, in->abandon, in->error);
 }
 
 /* ---- Bytes ---- */
@@ -84,6 +95,25 @@ static span unread(const source *in) {
     return (span){in->window.data + in->used, in->window.data + in->window.size};
 }
 
+/* Adds to the window the bytes that have just been put after it, as text. */
+static bool take_text(source *in, const char *bytes, size_t count) {
+    const char *text = bytes;
+    if ((count > 0 || in->ended) && !transcoder_feed(&in->text, &text, &count)) {
+        return in->text.held.failed || in->text.out.failed
+                   ? refuse_for_memory(in->error)
+                   : refuse(in->error, STATUS_INVALID,
+                            "after line %zu, the file is not text in %s; name its encoding with "
+                            "?encoding=",
+                            in->line_number, in->text.encoding);
+    }
+    if (text == bytes) {
+        in->window.size += count;
+    } else {
+        buffer_append(&in->window, text, count);
+    }
+    return !in->window.failed || refuse_for_memory(in->error);
+}
+
 static bool read_more(source *in) {
     if (in->abandon && *in->abandon) {
         return refuse(in->error, STATUS_UNAVAILABLE, "the server is stopping; upload it again");
@@ -101,12 +131,12 @@ static bool read_more(source *in) {
     if (!(in->compression ? read_compressed : read_plain)(in, room, &count)) {
         return false;
     }
-    in->window.size += count;
     in->total += count;
-    return in->total <= in->limit ||
-           refuse(in->error, STATUS_TOO_LARGE,
-                  "the file expands to more than %llu bytes, the limit set by --max-body",
-                  (unsigned long long)in->limit);
+    return in->total <= in->limit
+               ? take_text(in, room, count)
+               : refuse(in->error, STATUS_TOO_LARGE,
+                        "the file expands to more than %llu bytes, the limit set by --max-body",
+                        (unsigned long long)in->limit);
 }
 
 static bool fill(source *in, size_t size) {
@@ -162,9 +192,23 @@ static bool skip(source *in, const char *bytes) {
     return true;
 }
 
+static bool reach_line(source *in) {
+    const bool after_carriage = in->after_carriage;
+    in->after_carriage = false;
+    return (in->line_number > 0 || skip(in, "\xef\xbb\xbf")) && (!after_carriage || skip(in, "\n"));
+}
+
+bool source_peek_lines(source *in, size_t size, span *bytes) {
+    return reach_line(in) && fill(in, size) && source_peek(in, bytes);
+}
+
+void source_pass(source *in, size_t size, size_t lines) {
+    in->used += size;
+    in->line_number += lines;
+}
+
 bool source_line(source *in, span *line) {
-    if ((in->line_number == 0 && !skip(in, "\xef\xbb\xbf")) ||
-        (in->after_carriage && !skip(in, "\n"))) {
+    if (!reach_line(in)) {
         return false;
     }
     const char *end = NULL;

@@ -1,4 +1,4 @@
-/* The bytes of an uploaded file, expanded as they are read if it is compressed. */
+/* The bytes of an uploaded file, expanded and turned into UTF-8 as they are read. */
 #ifndef API_FORMATS_SOURCE_H
 #define API_FORMATS_SOURCE_H
 
@@ -6,6 +6,7 @@
 
 #include "api/error.h"
 #include "api/formats/codec.h"
+#include "api/transcoder.h"
 
 enum { MAX_LINE_BYTES = 64 << 20, SOURCE_PEEK_BYTES = 64 << 10 };
 
@@ -30,6 +31,7 @@ typedef struct {
     const atomic_bool *abandon; /* or NULL */
     uint64_t total;
     bool ended;
+    transcoder text;
     buffer window;
     size_t used;         /* of the window */
     bool after_carriage; /* the last line ended in a carriage return */
@@ -43,8 +45,11 @@ typedef struct {
 } source;
 
 /* `file` stays the caller's. Close the source whatever happens. */
-bool source_open(source *in, int file, uint64_t limit, const atomic_bool *abandon,
-                 api_error *error);
+bool source_open(source *in, int file, const char *encoding, uint64_t limit,
+                 const atomic_bool *abandon, api_error *error);
+
+/* Starts again from the first byte. In both, the encoding may be NULL. */
+bool source_rewind(source *in, const char *encoding);
 void source_close(source *in);
 
 /* Each span below is good until the next call. On false, the error's status is 0 if the file has
@@ -52,6 +57,10 @@ void source_close(source *in);
 
 /* What comes next: at least SOURCE_PEEK_BYTES, if there are that many. */
 bool source_peek(source *in, span *bytes);
+
+/* What comes next from the start of a line; and passing over some whole lines of that. */
+bool source_peek_lines(source *in, size_t size, span *bytes);
+void source_pass(source *in, size_t size, size_t lines);
 
 bool source_take(source *in, size_t size, span *bytes);
 

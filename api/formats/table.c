@@ -1,9 +1,12 @@
 #include "api/formats/table.h"
 
+#include <locale.h>
 #include <stdlib.h>
 #include <string.h>
+#include <wctype.h>
 
 #include "api/sparse.h"
+#include "api/utf8.h"
 #include "solver/linalg/matrix.h"
 
 /* ---- Opening ---- */
@@ -138,7 +141,10 @@ bool table_open(const void *file, size_t size, table *data, api_error *error) {
         data->first_index = section_of(header, SECTION_FIRST_INDEX);
     }
     const bool named = header->sections[SECTION_NAMES].size > 0;
-    if ((named && !list_names(header, SECTION_NAMES, data->cells.columns, &data->names, error)) ||
+    const size_t notes = header->sections[SECTION_NOTES].size;
+    if ((notes > 0 && !read_notes(section_of(header, SECTION_NOTES), notes, data->cells.columns,
+                                  &data->notes_json, &data->notes, error)) ||
+        (named && !list_names(header, SECTION_NAMES, data->cells.columns, &data->names, error)) ||
         (header->sections[SECTION_PROGRAM].size > 0 ? !open_program(header, data, error)
                                                     : named && !sort_names(data, error))) {
         table_close(data);
@@ -151,10 +157,48 @@ void table_close(table *data) {
     free(data->names);
     free(data->by_name);
     free(data->row_names);
+    free(data->notes);
+    json_decref(data->notes_json);
     *data = (table){0};
 }
 
 /* ---- Columns ---- */
+
+/* Takes the next character, in lower case. */
+static wint_t take_folded(const char **text, locale_t unicode) {
+    const unsigned char *bytes = (const unsigned char *)*text;
+    const size_t length = utf8_length(*text);
+    wint_t code = length > 1 ? bytes[0] & (0x7fU >> length) : bytes[0];
+    for (size_t k = 1; k < length; k++) {
+        code = code << 6 | (bytes[k] & 0x3fU);
+    }
+    *text += length > 0 ? length : 1;
+    return unicode ? towlower_l(code, unicode) : towlower(code);
+}
+
+/* A stored name has no outer spaces. */
+static bool is_alike(const char *given, const char *stored, locale_t unicode) {
+    for (given += strspn(given, " \t"); *given && *stored;) {
+        if (take_folded(&given, unicode) != take_folded(&stored, unicode)) {
+            return false;
+        }
+    }
+    return !*stored && !given[strspn(given, " \t")];
+}
+
+static bool find_alike(const table *data, const char *name, size_t *column) {
+    locale_t unicode = newlocale(LC_CTYPE_MASK, "C.UTF-8", NULL); /* without it, only ASCII folds */
+    size_t matches = 0;
+    for (size_t j = 0; j < data->cells.columns && matches < 2; j++) {
+        if (is_alike(name, data->names[j], unicode) && matches++ == 0) {
+            *column = j;
+        }
+    }
+    if (unicode) {
+        freelocale(unicode);
+    }
+    return matches == 1;
+}
 
 bool table_find(const table *data, const char *name, size_t *column) {
     for (size_t low = 0, high = data->cells.columns; low < high;) {
@@ -167,7 +211,7 @@ bool table_find(const table *data, const char *name, size_t *column) {
         low = order > 0 ? middle + 1 : low;
         high = order < 0 ? middle : high;
     }
-    return false;
+    return find_alike(data, name, column);
 }
 
 const double *table_column(const table *data, size_t column, arena *memory) {

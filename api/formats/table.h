@@ -5,7 +5,7 @@
 #ifndef API_FORMATS_TABLE_H
 #define API_FORMATS_TABLE_H
 
-#include "api/error.h"
+#include "api/formats/notes.h"
 #include "solver/support/arena.h"
 
 _Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "stored numbers are little-endian");
@@ -20,13 +20,15 @@ typedef enum {
     SECTION_LABELS,      /* doubles, one for each row */
     SECTION_NAMES,       /* a text for each column, each ending in a zero byte */
     SECTION_FIRST_INDEX, /* an int64: what a LIBSVM file called column 0 */
-    /* The rest are only in a program, whose cells are A, and may have no rows. */
+    /* The next five are only in a program, whose cells are A, and may have no rows. */
     SECTION_PROGRAM, /* doubles: 1 to maximise or else 0, the constant, c, the variables' lower and
                         upper bounds, and the rows' */
     SECTION_ROW_NAMES,
     SECTION_P_VALUES, /* these three as A's, with both triangles; only if there is a P */
     SECTION_P_INDICES,
     SECTION_P_ROW_STARTS,
+
+    SECTION_NOTES, /* see notes.h; only in a dense table */
     SECTION_COUNT,
 } table_section;
 
@@ -47,6 +49,8 @@ typedef struct {
     const char **names;         /* or NULL */
     size_t *by_name;            /* the columns, sorted by name; not for a program */
     const int64_t *first_index; /* or NULL */
+    column_note *notes;         /* by column; NULL if all are whole columns of numbers */
+    json_t *notes_json;
     size_t bytes;
     descent_problem program; /* its c is NULL unless the table is one */
     const char **row_names;  /* of a program */
@@ -56,6 +60,11 @@ typedef struct {
 bool table_open(const void *file, size_t size, table *data, api_error *error);
 void table_close(table *data);
 
+static inline column_note table_note(const table *data, size_t column) {
+    return data->notes ? data->notes[column] : (column_note){0};
+}
+
+/* By its exact name, or else by the one name that differs only in case and outer spaces. */
 bool table_find(const table *data, const char *name, size_t *column);
 
 /* NULL if memory runs out. */

@@ -1,10 +1,12 @@
 #include "api/formats/table_writer.h"
 
+#include <math.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "api/file.h"
 
-enum { PENDING_BYTES = 256 * 1024 };
+enum { PENDING_BYTES = 256 << 10, UNSYNCED_BYTES = 8 << 20 };
 
 static bool cannot_write(const table_writer *writer) {
     return refuse_for_errno(writer->error, "store the dataset");
@@ -17,6 +19,10 @@ static bool flush(table_writer *writer, section_writer *section) {
     if (section->file < 0 ||
         !file_write(section->file, section->pending.data, section->pending.size)) {
         return cannot_write(writer);
+    }
+    if (section == &writer->sections[SECTION_VALUES] &&
+        section->size % UNSYNCED_BYTES < section->pending.size) {
+        file_start_sync(section->file);
     }
     section->pending.size = 0;
     return true;
@@ -43,7 +49,7 @@ bool table_writer_add(table_writer *writer, table_section which, const void *dat
 
 bool table_writer_add_values(table_writer *writer, const double *values, size_t count) {
     for (size_t k = 0; k < count; k++) {
-        writer->nonzeros += values[k] != 0;
+        writer->nonzeros += fabs(values[k]) > 0;
     }
     return table_writer_add(writer, SECTION_VALUES, values, count * sizeof *values);
 }
@@ -92,6 +98,13 @@ bool table_writer_finish(table_writer *writer) {
     return flush(writer, whole) &&
            ((file_rewind(whole->file) && file_write(whole->file, &header, sizeof header)) ||
             cannot_write(writer));
+}
+
+bool table_writer_restart(table_writer *writer) {
+    const int file = writer->sections[SECTION_VALUES].file;
+    table_writer_release(writer);
+    return ((ftruncate(file, 0) == 0 && file_rewind(file)) || cannot_write(writer)) &&
+           table_writer_start(writer, file, writer->scratch_folder, writer->error);
 }
 
 void table_writer_release(table_writer *writer) {

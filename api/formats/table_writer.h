@@ -27,6 +27,9 @@ bool table_writer_start(table_writer *writer, int file, const char *scratch_fold
 bool table_writer_add(table_writer *writer, table_section which, const void *data, size_t size);
 bool table_writer_add_values(table_writer *writer, const double *values, size_t count);
 bool table_writer_finish(table_writer *writer);
+
+/* Forgets all that was added. */
+bool table_writer_restart(table_writer *writer);
 void table_writer_release(table_writer *writer);
 
 #endif

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "api/job/parts.h"
+#include "api/json/writer.h"
 
 static bool find_by_name(const field *f, const table *data, size_t *column) {
     const char *name = json_string_value(f->json);
@@ -18,8 +19,10 @@ static bool find_by_name(const field *f, const table *data, size_t *column) {
     for (size_t j = 0; j < data->cells.columns; j++) {
         suggestion_offer(&known, data->names[j]);
     }
-    return field_refuse(f, "the dataset has no column \"%.60s\"; %s", name,
-                        suggestion_advice(&known));
+    const char *advice = suggestion_advice(&known);
+    const bool lists = strncmp(advice, "use", strlen("use")) == 0;
+    return field_refuse(f, "the dataset has no column \"%.60s\"; %s%s%s", name, advice,
+                        lists ? "" : " It has ", lists ? "" : known.known);
 }
 
 static bool find_by_number(const field *f, const table *data, double number, size_t *column) {
@@ -39,6 +42,31 @@ bool read_column(const field *f, const table *data, size_t *column) {
                                    : field_expected(f, "a column's name, or its index from 0");
 }
 
+static const char *name_of(const table *data, size_t column) {
+    return data->names ? data->names[column] : "";
+}
+
+bool check_column(const field *f, const table *data, size_t column, bool takes_text) {
+    const column_note note = table_note(data, column);
+    if (note.fault || note.kind == KIND_EMPTY) {
+        return field_refuse(f, "column \"%.60s\" cannot be used; %s", name_of(data, column),
+                            note.fault ? note.fault : "it is empty");
+    }
+    return takes_text || !note.levels ||
+           field_refuse(f,
+                        "column \"%.60s\" holds text, such as \"%.40s\", where numbers are needed; "
+                        "name another column, or for classes use a loss such as \"multinomial\"",
+                        name_of(data, column), json_string_value(json_array_get(note.levels, 0)));
+}
+
+bool refuse_gap(const field *f, const table *data, size_t column, const char *advice) {
+    const unsigned long long gap = table_note(data, column).gap;
+    return data->names ? field_refuse(f, "line %llu, column \"%.60s\" is missing; %s", gap,
+                                      data->names[column], advice)
+                       : field_refuse(f, "row %llu, column %zu (from 0) is missing; %s", gap - 1,
+                                      column, advice);
+}
+
 typedef enum { COLUMN_FREE, COLUMN_FEATURE, COLUMN_OTHER_USE } column_use;
 
 static bool read_listed(const field *f, const number_list *list, const table *data,
@@ -56,52 +84,56 @@ static bool read_listed(const field *f, const number_list *list, const table *da
                                     ? "listed twice"
                                     : "already the target, the weights or the offset");
         }
+        if (!check_column(&entry, data, columns[k], true)) {
+            return false;
+        }
         uses[columns[k]] = COLUMN_FEATURE;
     }
     return true;
 }
 
-static bool use_features(const field *f, const table *data, size_t *columns, size_t count,
-                         job_spec *job) {
-    if (count == 0) {
-        return field_refuse(f, "no column is left for the features; give at least one");
+/* An index, an identifier, a date or an empty column is left out, with a warning. */
+static bool take_the_rest(const field *f, const table *data, const unsigned char *uses,
+                          job_spec *job, column_list *features) {
+    char text[600] = "";
+    for (size_t j = 0; j < data->cells.columns; j++) {
+        const column_kind kind = table_note(data, j).kind;
+        if (uses[j] == COLUMN_FREE && kind > KIND_TEXT && kind != KIND_MIXED) {
+            text_append(
+                text, sizeof text, "%s\"%.60s\" (%s)",
+                text[0] ? ", " : "these columns are not features, unless they are listed as such: ",
+                name_of(data, j), column_kind_names[kind]);
+        } else if (uses[j] == COLUMN_FREE) {
+            if (!check_column(f, data, j, true)) {
+                return false;
+            }
+            features->columns[features->count++] = j;
+        }
     }
-    job->column_numbers = columns;
-    job->column_names = data->names ? arena_take(&job->memory, count, sizeof(char *)) : NULL;
-    if (!table_select(data, columns, count, &job->memory, &job->problem.A)) {
-        return refuse_for_memory(f->error);
-    }
-    for (size_t k = 0; data->names && job->column_names && k < count; k++) {
-        job->column_names[k] = data->names[columns[k]];
+    if (text[0]) {
+        write_text(&job->warnings, NULL, text);
     }
     return true;
 }
 
 bool read_features(const field *f, const table *data, const size_t *used, size_t used_count,
-                   job_spec *job) {
+                   job_spec *job, column_list *features) {
     const size_t width = data->cells.columns;
-    if (!f->json && used_count == 0) {
-        job->problem.A = data->cells;
-        job->column_names = data->names;
-        return true;
-    }
     number_list list = {0};
     if (!field_entries(f, &list)) {
         return false;
     }
     unsigned char *uses = arena_take(&job->memory, width, 1);
-    size_t *columns = arena_take(&job->memory, f->json ? list.length : width, sizeof *columns);
-    if (job->memory.failed) {
+    *features = (column_list){
+        arena_take(&job->memory, f->json ? list.length : width, sizeof(size_t)), list.length};
+    if (!uses || !features->columns) {
         return refuse_for_memory(f->error);
     }
     for (size_t k = 0; k < used_count; k++) {
         uses[used[k]] = COLUMN_OTHER_USE;
     }
-    size_t count = list.length;
-    for (size_t j = 0; !f->json && j < width; j++) {
-        if (uses[j] == COLUMN_FREE) {
-            columns[count++] = j;
-        }
-    }
-    return read_listed(f, &list, data, uses, columns) && use_features(f, data, columns, count, job);
+    return (f->json ? read_listed(f, &list, data, uses, features->columns)
+                    : take_the_rest(f, data, uses, job, features)) &&
+           (features->count > 0 ||
+            field_refuse(f, "no column is left for the features; list at least one"));
 }

@@ -1,6 +1,9 @@
 /* A model's rows: A, b, the weights and the offset, sent inline or taken from a dataset. */
+#include <math.h>
+
 #include "api/job/matrix.h"
 #include "api/job/parts.h"
+#include "solver/linalg/matrix.h"
 
 typedef struct {
     const table *data; /* or NULL */
@@ -8,6 +11,8 @@ typedef struct {
     size_t rows;
     size_t used[3]; /* columns taken for the weights, the offset and the target */
     size_t used_count;
+    number_list targets;
+    const json_t *levels; /* if the targets are their numbers */
 } row_source;
 
 static bool check_length(const field *f, const number_list *list, size_t rows) {
@@ -16,7 +21,11 @@ static bool check_length(const field *f, const number_list *list, size_t rows) {
                         list->length, rows);
 }
 
-static bool take_column(const field *f, row_source *source, size_t column, number_list *list) {
+static bool take_column(const field *f, row_source *source, size_t column, bool takes_text,
+                        number_list *list) {
+    if (!check_column(f, source->data, column, takes_text)) {
+        return false;
+    }
     for (size_t k = 0; k < source->used_count; k++) {
         if (source->used[k] == column) {
             return field_refuse(f,
@@ -35,7 +44,7 @@ static bool read_by_row(const field *f, row_source *source, const double **value
     const bool valid =
         !f->json ||
         (source->data && !json_is_array(f->json)
-             ? read_column(f, source->data, &column) && take_column(f, source, column, &list)
+             ? read_column(f, source->data, &column) && take_column(f, source, column, false, &list)
              : field_numbers(f, &list) && check_length(f, &list, source->rows));
     *values = list.values;
     return valid;
@@ -48,39 +57,161 @@ static bool read_weights_and_offset(const field *problem, row_source *source) {
            read_by_row(&offset, source, &source->job->problem.offset);
 }
 
-static bool read_target_column(const field *target, row_source *source, number_list *list) {
+/* By default it is the last column that is not empty, if that is fit to be one. */
+static bool read_target_column(const field *target, row_source *source, bool takes_text) {
     const table *data = source->data;
     if (!target->json && data->labels) {
-        *list = (number_list){.values = data->labels, .length = source->rows};
+        source->targets = (number_list){.values = data->labels, .length = source->rows};
         return true;
     }
     size_t column = data->cells.columns - 1;
+    while (column > 0 && table_note(data, column).kind == KIND_EMPTY) {
+        column--;
+    }
     if (target->json && !read_column(target, data, &column)) {
         return false;
     }
-    return take_column(target, source, column, list);
+    const column_note note = table_note(data, column);
+    if (!target->json && note.kind > KIND_TEXT && note.kind < KIND_MIXED &&
+        !(takes_text && note.levels)) {
+        return field_refuse(target,
+                            "the last column, \"%.60s\", is of the kind \"%s\"; name the target",
+                            data->names[column], column_kind_names[note.kind]);
+    }
+    source->levels = note.levels;
+    return take_column(target, source, column, takes_text, &source->targets);
 }
 
 static bool read_targets(const field *problem, row_source *source, descent_targets targets) {
     const field b = field_member(problem, "b");
     const field target = field_member(problem, "target");
-    number_list list = {0};
+    number_list *list = &source->targets;
     if (b.json && target.json) {
         return field_refuse(&target, "found both \"b\" and \"target\"; keep one");
     }
     if (b.json) {
-        if (!(targets != DESCENT_NUMBERS ? field_entries(&b, &list) : field_numbers(&b, &list)) ||
-            !check_length(&b, &list, source->rows)) {
-            return false;
+        return (targets != DESCENT_NUMBERS ? field_entries(&b, list) : field_numbers(&b, list)) &&
+               check_length(&b, list, source->rows);
+    }
+    return source->data ? read_target_column(&target, source, targets != DESCENT_NUMBERS)
+                        : field_expected(&b, "a list with the target of each row");
+}
+
+static bool use_targets(const field *problem, row_source *source, descent_targets targets) {
+    const field given = field_member(problem, field_member(problem, "b").json ? "b" : "target");
+    source->job->problem.b = source->targets.values;
+    return targets == DESCENT_NUMBERS ||
+           read_classes(&given, &source->targets, targets, source->job);
+}
+
+/* ---- Missing cells ---- */
+
+static size_t used_column(const row_source *source, column_list features, size_t k) {
+    return k < features.count ? features.columns[k] : source->used[k - features.count];
+}
+
+/* Leaves `kept` NULL if no used column lacks a cell. */
+static bool find_whole_rows(const field *missing, const row_source *source, column_list features,
+                            bool **kept) {
+    const table *data = source->data;
+    job_spec *job = source->job;
+    size_t first = SIZE_MAX;
+    for (size_t k = 0; data->notes && k < features.count + source->used_count; k++) {
+        const size_t j = used_column(source, features, k);
+        first = data->notes[j].gap > 0 &&
+                        (first == SIZE_MAX || data->notes[j].gap < data->notes[first].gap)
+                    ? j
+                    : first;
+    }
+    if (first == SIZE_MAX) {
+        return true;
+    }
+    if (!job->drops) {
+        return refuse_gap(missing, data, first,
+                          "fill it in, or leave out such rows with \"missing\": \"drop\"");
+    }
+    if (!(*kept = arena_take(&job->memory, source->rows, sizeof **kept))) {
+        return refuse_for_memory(missing->error);
+    }
+    for (size_t i = 0; i < source->rows; i++) {
+        bool whole = true;
+        for (size_t k = 0; k < features.count + source->used_count; k++) {
+            whole &=
+                !isnan(matrix_row_at(&data->cells, i).values[used_column(source, features, k)]);
         }
-    } else if (!source->data) {
-        return field_expected(&b, "a list with the target of each row");
-    } else if (!read_target_column(&target, source, &list)) {
+        (*kept)[i] = whole;
+        job->dropped_rows += !whole;
+    }
+    return job->dropped_rows < source->rows ||
+           refuse_gap(missing, data, first,
+                      "every row lacks some cell, so list fewer \"features\"");
+}
+
+static const double *keep_entries(const row_source *source, const bool *kept,
+                                  const double *values) {
+    double *out = values && kept ? arena_vector(&source->job->memory, source->rows) : NULL;
+    for (size_t i = 0, count = 0; out && i < source->rows; i++) {
+        out[count] = values[i];
+        count += kept[i];
+    }
+    return out ? out : values;
+}
+
+/* Lists afresh the labels that are not numbers, as a number_list has them. */
+static bool keep_labels(row_source *source, const bool *kept) {
+    number_list *targets = &source->targets;
+    json_t *labels = source->job->labels = json_array();
+    bool sound = labels;
+    for (size_t i = 0, extras = 0; sound && i < source->rows; i++) {
+        const double value = targets->values[i];
+        json_t *label = isnan(value)
+                            ? json_array_get(targets->extras, extras++)
+                            : json_array_get(source->levels, (size_t)(source->levels ? value : 0));
+        sound = !label || (kept && !kept[i]) || json_array_append(labels, label) == 0;
+        if (source->levels) {
+            ((double *)targets->values)[i] = NAN; /* the job's own copy */
+        }
+    }
+    targets->extras = labels;
+    return sound;
+}
+
+static bool keep_rows(const field *problem, row_source *source, const bool *kept) {
+    job_spec *job = source->job;
+    const bool sound =
+        !(source->levels || (kept && source->targets.extras)) || keep_labels(source, kept);
+    source->targets.values = keep_entries(source, kept, source->targets.values);
+    source->targets.length = source->rows - job->dropped_rows;
+    job->problem.weights = keep_entries(source, kept, job->problem.weights);
+    job->problem.offset = keep_entries(source, kept, job->problem.offset);
+    return (sound && !job->memory.failed) || refuse_for_memory(problem->error);
+}
+
+/* ---- The whole ---- */
+
+static bool read_table(const field *problem, row_source *source, descent_targets targets) {
+    static const char *const policies[] = {"error", "drop", NULL};
+    const field listed = field_member(problem, "features");
+    const field missing = field_member(problem, "missing");
+    const table *data = source->data;
+    job_spec *job = source->job;
+    size_t drops = 0;
+    if (!field_choice(&missing, policies, &drops) || !field_has_no_parameters(&missing) ||
+        !read_weights_and_offset(problem, source) || !read_targets(problem, source, targets)) {
         return false;
     }
-    source->job->problem.b = list.values;
-    return targets == DESCENT_NUMBERS ||
-           read_classes(b.json ? &b : &target, &list, targets, source->job);
+    job->drops = drops;
+    if (!listed.json && source->used_count == 0 && !data->notes) {
+        job->problem.A = data->cells;
+        job->column_names = data->names;
+        return use_targets(problem, source, targets);
+    }
+    column_list features = {0};
+    bool *kept = NULL;
+    return read_features(&listed, data, source->used, source->used_count, job, &features) &&
+           find_whole_rows(&missing, source, features, &kept) && keep_rows(problem, source, kept) &&
+           use_targets(problem, source, targets) &&
+           use_features(&listed, data, features, kept, job);
 }
 
 static bool read_inline(const field *problem, descent_targets targets, job_spec *job) {
@@ -91,6 +222,10 @@ static bool read_inline(const field *problem, descent_targets targets, job_spec 
         return field_refuse(target.json ? &target : &features,
                             "this names columns of a dataset; give \"dataset\", or remove it");
     }
+    const field missing = field_member(problem, "missing");
+    if (missing.json) {
+        return field_refuse(&missing, "only a dataset can have missing cells; remove it");
+    }
     if (!A.json) {
         return field_refuse(&A, "there is no data; give \"A\" and \"b\", or a \"dataset\"");
     }
@@ -98,7 +233,8 @@ static bool read_inline(const field *problem, descent_targets targets, job_spec 
         return false;
     }
     row_source source = {.job = job, .rows = job->problem.A.rows};
-    return read_targets(problem, &source, targets) && read_weights_and_offset(problem, &source) &&
+    return read_targets(problem, &source, targets) && use_targets(problem, &source, targets) &&
+           read_weights_and_offset(problem, &source) &&
            read_matrix(&A, &job->memory, &job->problem.A);
 }
 
@@ -121,7 +257,6 @@ bool check_table(const field *dataset, const table *data) {
 bool read_data(const field *problem, const table *data, descent_targets targets, job_spec *job) {
     const field dataset = field_member(problem, "dataset");
     const field A = field_member(problem, "A");
-    const field features = field_member(problem, "features");
     const char *id = NULL;
     if (!dataset.json) {
         return read_inline(problem, targets, job);
@@ -137,6 +272,5 @@ bool read_data(const field *problem, const table *data, descent_targets targets,
     }
     job->first_index = data->first_index;
     row_source source = {.data = data, .job = job, .rows = data->cells.rows};
-    return read_weights_and_offset(problem, &source) && read_targets(problem, &source, targets) &&
-           read_features(&features, data, source.used, source.used_count, job);
+    return read_table(problem, &source, targets);
 }

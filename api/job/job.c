@@ -47,7 +47,8 @@ static void point_at_dataset(const field *problem, api_error *error) {
             continue;
         }
         if (error->pointer[length] == '/') {
-            text_append(error->detail, sizeof error->detail, " (row %s of the dataset, from 0)",
+            text_append(error->detail, sizeof error->detail,
+                        " (row %s of the dataset, from 0, less any that were dropped)",
                         error->pointer + length + 1);
         }
         text_format(error->pointer, sizeof error->pointer, "%s",
@@ -106,4 +107,6 @@ double job_bytes(const job_spec *job, size_t cores) {
 void job_release(job_spec *job) {
     arena_release(&job->memory);
     buffer_release(&job->classes);
+    buffer_release(&job->warnings);
+    json_decref(job->labels);
 }

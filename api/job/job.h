@@ -23,6 +23,10 @@ typedef struct {
     size_t *column_numbers;     /* the features' places in the dataset, or NULL */
     const int64_t *first_index; /* the dataset's, or NULL */
     buffer classes;             /* the labels as JSON, or empty */
+    buffer warnings;            /* about the data, as JSON texts */
+    bool drops;                 /* rows with missing cells, */
+    size_t dropped_rows;        /* of which there were so many */
+    json_t *labels;             /* of the rows, if they had to be listed afresh */
     double input_bytes;         /* of the document and the dataset */
 } job_spec;
 

@@ -34,9 +34,24 @@ bool check_table(const field *dataset, const table *data);
 /* columns.c */
 bool read_column(const field *f, const table *data, size_t *column);
 
-/* Makes A of the features listed, or of every column but the `used_count` with another use. */
+/* The column's cells can be used at all; and as numbers, unless texts will do. */
+bool check_column(const field *f, const table *data, size_t column, bool takes_text);
+
+/* For a column that has a missing cell. The advice ends the message. */
+bool refuse_gap(const field *f, const table *data, size_t column, const char *advice);
+
+typedef struct {
+    size_t *columns;
+    size_t count;
+} column_list;
+
+/* Those listed, or every column that is fit to be one but the `used_count` with another use. */
 bool read_features(const field *f, const table *data, const size_t *used, size_t used_count,
-                   job_spec *job);
+                   job_spec *job, column_list *features);
+
+/* features.c: makes A and its names, from the rows that are `kept`, which may be NULL for all. */
+bool use_features(const field *f, const table *data, column_list features, const bool *kept,
+                  job_spec *job);
 
 /* labels.c: sets b to the classes' numbers, and records the labels that they stand for. */
 bool read_classes(const field *f, const number_list *labels, descent_targets targets,

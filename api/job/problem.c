@@ -100,8 +100,8 @@ static bool read_penalty(const field *f, size_t columns, descent_numbers *penalt
 }
 
 #define MODEL_KEYS                                                                                 \
-    "type", "A", "b", "weights", "offset", "dataset", "target", "features", "loss", "l1", "l2",    \
-        "standardize", "constraint"
+    "type", "A", "b", "weights", "offset", "dataset", "target", "features", "missing", "loss",     \
+        "l1", "l2", "standardize", "constraint"
 
 static bool read_model(const field *f, const table *data, job_spec *job) {
     static const char *const linear_keys[] = {MODEL_KEYS, "intercept", NULL};

@@ -60,9 +60,7 @@ static enum MHD_Result receive(request *r, const char *data, size_t size) {
                                          : r->route->receive && !r->route->receive(r, data, size);
     }
     if (r->failed) {
-        splitter_destroy(r->json);
-        r->json = NULL;
-        file_close(&r->upload);
+        request_drop_body(r);
     }
     return r->body_size <= limit + DRAINED_BYTES ? MHD_YES : MHD_NO;
 }
@@ -129,8 +127,7 @@ static void on_completion(void *context, struct MHD_Connection *connection, void
         if (r->reply) {
             MHD_destroy_response(r->reply);
         }
-        splitter_destroy(r->json);
-        file_close(&r->upload);
+        request_drop_body(r);
         job_drop(r->wait.awaited);
         free(r);
         *state = NULL;

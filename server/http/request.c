@@ -94,3 +94,16 @@ bool reply_with_error(request *r) {
            ((status != STATUS_TOO_MANY && status != STATUS_UNAVAILABLE) ||
             reply_header(r, MHD_HTTP_HEADER_RETRY_AFTER, "1"));
 }
+
+void request_drop_body(request *r) {
+    if (r->form) {
+        (void)MHD_destroy_post_processor(r->form); /* it says only whether the form was whole */
+    }
+    splitter_destroy(r->json);
+    transcoder_release(&r->json_text);
+    file_close(&r->upload);
+    (void)XXH3_freeState(r->digest); /* it cannot fail */
+    r->digest = NULL;
+    r->form = NULL;
+    r->json = NULL;
+}

@@ -2,9 +2,10 @@
 #ifndef SERVER_HTTP_REQUEST_H
 #define SERVER_HTTP_REQUEST_H
 
-#include <nettle/sha2.h>
+#include <xxhash.h>
 
 #include "api/json/splitter.h"
+#include "api/transcoder.h"
 #include "server/service.h"
 
 typedef struct request request;
@@ -40,8 +41,11 @@ struct request {
     chore work;
 
     splitter *json;
+    transcoder json_text;
+    struct MHD_PostProcessor *form; /* if the upload is inside one */
+    size_t form_files;
     int upload;
-    struct sha256_ctx digest;
+    XXH3_state_t *digest;
 
     parked wait;
     bool submitted; /* the awaited job is new */
@@ -52,6 +56,9 @@ struct request {
     unsigned status;
     struct MHD_Response *reply;
 };
+
+/* Frees what has been kept of the body. */
+void request_drop_body(request *r);
 
 /* NULL if absent. */
 const char *request_header(const request *r, const char *name);

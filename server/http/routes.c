@@ -22,7 +22,8 @@ static bool list_methods(request *r) {
 }
 
 static const char *const submit_parameters[] = {"wait", NULL};
-static const char *const upload_parameters[] = {"format", "header", NULL};
+static const char *const upload_parameters[] = {"format",   "header", "separator", "decimal",
+                                                "encoding", "skip",   "text",      NULL};
 static const char *const plot_parameters[] = {"with", "x", "y", "optimum", NULL};
 
 static const route routes[] = {
@@ -39,6 +40,8 @@ static const route routes[] = {
     {"POST", "/v1/jobs/*/predict", ON_CHORE_THREAD, predict_rows, .receive = receive_json},
     {"GET", "/v1/datasets", ON_CHORE_THREAD, .handle = list_datasets},
     {"POST", "/v1/datasets", ON_UPLOAD_THREAD, add_dataset, receive_file, upload_parameters},
+    {"PUT", "/v1/datasets", ON_UPLOAD_THREAD, add_dataset, receive_file, upload_parameters},
+    {"PUT", "/v1/datasets/*", ON_UPLOAD_THREAD, add_dataset, receive_file, upload_parameters},
     {"GET", "/v1/datasets/*", ON_CHORE_THREAD, .handle = fetch_dataset},
     {"DELETE", "/v1/datasets/*", ON_CHORE_THREAD, .handle = delete_dataset},
 };

@@ -50,6 +50,12 @@ bool reply_with_awaited_job(request *r) {
 
 bool receive_json(request *r, const char *data, size_t size) {
     r->json = r->json ? r->json : splitter_create(r->app->settings.max_memory);
+    if (!transcoder_feed(&r->json_text, &data, &size)) {
+        return r->json_text.held.failed || r->json_text.out.failed
+                   ? refuse_for_memory(&r->error)
+                   : refuse(&r->error, STATUS_BAD_REQUEST,
+                            "the body starts as UTF-16, but is not; save it as UTF-8");
+    }
     return r->json ? splitter_feed(r->json, data, size, &r->error) : refuse_for_memory(&r->error);
 }
 
@@ -60,8 +66,7 @@ bool submit_job(request *r) {
                        splitter_finish(r->json, &text, &r->error) && resolve_warm_start(r, &text);
     job *j = sound ? scheduler_submit(r->app->jobs, &text, &r->error) : NULL;
     document_release(&text);
-    splitter_destroy(r->json);
-    r->json = NULL;
+    request_drop_body(r);
     r->submitted = true;
     r->waits = seconds > 0;
     return await_job(r, j, seconds);

@@ -345,8 +345,7 @@ static void take_up(void *context, const job_record *record, const char *summary
 
 static bool start_workers(scheduler *s, api_error *error) {
     s->core_count = machine_cores();
-    s->cores = descent_cores_create(s->core_count);
-    while (s->cores && s->worker_count < s->settings->workers &&
+    while (s->worker_count < s->settings->workers &&
            pthread_create(&s->workers[s->worker_count], NULL, worker_main, s) == 0) {
         s->worker_count++;
     }
@@ -354,8 +353,8 @@ static bool start_workers(scheduler *s, api_error *error) {
            refuse(error, STATUS_INTERNAL, "could not start the workers' threads");
 }
 
-scheduler *scheduler_start(const config *settings, table_cache *tables, end_listener listener,
-                           api_error *error) {
+scheduler *scheduler_start(const config *settings, table_cache *tables, descent_cores *cores,
+                           end_listener listener, api_error *error) {
     scheduler *s = malloc(sizeof *s);
     if (!s) {
         refuse_for_memory(error);
@@ -364,6 +363,7 @@ scheduler *scheduler_start(const config *settings, table_cache *tables, end_list
     *s = (scheduler){.settings = settings,
                      .storage = tables->storage,
                      .tables = tables,
+                     .cores = cores,
                      .listener = listener,
                      .lock = PTHREAD_MUTEX_INITIALIZER,
                      .startable = PTHREAD_COND_INITIALIZER,
@@ -400,6 +400,6 @@ void scheduler_destroy(scheduler *s) {
             job_drop(j);
         }
     }
-    descent_cores_destroy(s->cores);
+
     free(s);
 }

@@ -18,8 +18,8 @@ typedef struct {
 } end_listener;
 
 /* Takes up the store's unfinished jobs. NULL on failure. */
-scheduler *scheduler_start(const config *settings, table_cache *tables, end_listener listener,
-                           api_error *error);
+scheduler *scheduler_start(const config *settings, table_cache *tables, descent_cores *cores,
+                           end_listener listener, api_error *error);
 
 /* Stops the workers, leaving their jobs to run again at the next start. Jobs are still accepted. */
 void scheduler_halt(scheduler *s);

@@ -26,7 +26,8 @@ DAEMON_TEST(a_dataset_is_described_listed_and_solved_from) {
     const http_reply created = post_file(201, "", CSV);
     const char *id = text_at(created.json, "id");
     assert_contains(created.body.data, requoted("'format':'csv','rows':3,'columns':3,'nonzeros':7,"
-                                                "'column_names':['u','v','y'],'warnings':[]"));
+                                                "'column_names':['u','v','y']"));
+    expect_json(created.json, "warnings", "[]", 0);
     require(json_equal(get(200, "%s", header_of(created, "Location")).json, created.json));
     assert_string_equal(text_at(expect_solved(id), "result/names/1"), "v");
 

@@ -2,6 +2,7 @@
 
 #include <zlib.h>
 
+#include "solver/linalg/matrix.h"
 #include "tests/support/check.h"
 
 /* From a block of exactly its size, so that a sanitizer sees any reading past it. */
@@ -78,6 +79,26 @@ double cell_at(const descent_matrix *A, size_t row, size_t column) {
         }
     }
     return 0;
+}
+
+static bool is_sound_cell(column_note note, double value) {
+    return isnan(value)  ? note.gap > 0 || note.fault
+           : note.levels ? value >= 0 && value < (double)json_array_size(note.levels)
+                         : isfinite(value);
+}
+
+bool table_is_sound(const table *data) {
+    for (size_t i = 0; i < data->cells.rows; i++) {
+        const matrix_row row = matrix_row_at(&data->cells, i);
+        for (size_t k = 0; k < row.count; k++) {
+            const size_t j = row_column(row, k);
+            if (j >= data->cells.columns || (k > 0 && row_column(row, k - 1) >= j) ||
+                !is_sound_cell(table_note(data, j), row.values[k])) {
+                return false;
+            }
+        }
+    }
+    return true;
 }
 
 void append_gzip(buffer *out, const void *bytes, size_t size) {

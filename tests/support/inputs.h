@@ -35,6 +35,9 @@ void file_input_release(file_input *input);
 /* A cell of a dense or a sparse matrix. */
 double cell_at(const descent_matrix *A, size_t row, size_t column);
 
+/* Its entries are in order and finite, unless a note on their column says why not. */
+bool table_is_sound(const table *data);
+
 /* Appends one gzip member. */
 void append_gzip(buffer *out, const void *bytes, size_t size);
 

@@ -108,7 +108,9 @@ const char *occupy_worker(void) {
 }
 
 const char *upload(const char *file) {
-    return text_at(call(201, (http_request){.path = "/v1/datasets", .body = file}).json, "id");
+    const http_reply reply =
+        http_call(&server, (http_request){.path = "/v1/datasets", .body = file});
+    return text_at(expect_reply(reply.status == 200 ? 200 : 201, reply).json, "id");
 }
 
 json_t *await_end(const char *id) {

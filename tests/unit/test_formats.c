@@ -28,8 +28,8 @@ static void expect_refused(file_input input, const char *part) {
     file_input_release(&input);
 }
 
-static file_input read_with(const char *text, const char *format, const char *header) {
-    return file_input_convert(text, strlen(text), (dataset_options){format, header});
+static file_input read_as(const char *text, const char *format) {
+    return file_input_convert(text, strlen(text), (dataset_options){.format = format});
 }
 
 /* It releases the bytes. */
@@ -45,92 +45,6 @@ static buffer gzipped(const char *text) {
     return bytes;
 }
 
-/* ---- CSV ---- */
-
-TEST(csv_reads_the_same_in_each_spelling) {
-    static const char *const texts[] = {
-        "1,-2.5,0\n4,0,600\n",
-        "a,b,c\n1,-2.5,0\n4,0,600",
-        "a,b,c\r\n1,-2.5,0\r\n4,0,600\r\n",
-        "a,b,c\r1,-2.5,0\r4,0,600\r",
-        "a,b,c\r1,-2.5,0\r4,0,600\n",
-        "a,b,c\n1,-2.5,0\r4,0,600\r\r\n",
-        "\357\273\2771,-2.5,0\n4,0,600\n",
-        "\n a , b,\tc\n\n +1. , -25E-1,\t.0\n  \n04,-0,6e+2 \n\n",
-        "\"a\",\"b\",\"c\"\n\"1\",\"-2.5\",\"0\"\n\" 4\" , \"0\",600\n",
-    };
-    for (size_t i = 0; i < COUNT(texts); i++) {
-        expect_cells(file_input_read(texts[i]), 2, 3, CELLS);
-        expect_cells(read_bytes(gzipped(texts[i])), 2, 3, CELLS);
-    }
-}
-
-TEST(csv_columns_are_found_by_name) {
-    static const char *const names[] = {"z", "a, \"b\"", "caf\xc3\xa9"};
-    file_input input = file_input_read("\xef\xbb\xbfz,\"a, \"\"b\"\"\", caf\xc3\xa9\r\n1,2,3\r\n");
-    assert_string_equal(text_at(input.description, "format"), "csv");
-    for (size_t j = 0, column = 0; j < COUNT(names); j++) {
-        require(table_find(&input.data, names[j], &column));
-        assert_int_equal(column, j);
-        assert_string_equal(
-            json_string_value(json_array_get(json_at(input.description, "column_names"), j)),
-            names[j]);
-    }
-    assert_false(table_find(&input.data, "Z", &(size_t){0}));
-    file_input_release(&input);
-}
-
-TEST(the_header_option_settles_the_first_line) {
-    expect_cells(read_with("x,2020,2021\n1,-2.5,0\n4,0,600\n", NULL, "true"), 2, 3, CELLS);
-    expect_cells(read_with("0,1\n2,3\n", NULL, "false"), 2, 2, (double[]){0, 1, 2, 3});
-    expect_refused(read_with("a,b\n1,2\n", NULL, "false"), "line 1, column 1");
-    expect_refused(read_with("a,b\n1,2\n", NULL, "yes"), "give true or false");
-    expect_refused(read_with("1 1:2\n", NULL, "yes"), "give true or false");
-}
-
-TEST(a_doubtful_reading_comes_with_a_warning) {
-    static const char *const cases[][2] = {
-        {"0,1,2\n5,6,7\n", "?header=true"},
-        {"\"2020\",\"2021\"\n5,6\n", "?header=true"},
-        {"1,23,45,6", "--data-binary"},
-        {"1 1:20 2:31 3:4", "--data-binary"},
-    };
-    for (size_t i = 0; i < COUNT(cases); i++) {
-        file_input input = file_input_read(cases[i][0]);
-        assert_contains(text_at(input.description, "warnings/0"), cases[i][1]);
-        file_input_release(&input);
-    }
-    file_input plain = file_input_read("\"1\",\"2\"\n\"3\",\"4\"\n");
-    require(plain.description && !json_at(plain.description, "warnings/0"));
-    file_input_release(&plain);
-}
-
-TEST(damaged_csv_names_its_line) {
-    static const char *const cases[][2] = {
-        {"a,b\n1,2\n3\n", "line 3 has 1 cells"},
-        {"a,b\r\n\r\n1,2,3\r\n", "line 3 has 3 cells"},
-        {"a,b\r1,2\r3,1e999\r", "line 3, column 2 (\"b\"): \"1e999\""},
-        {"1,2\n3,nan\n", "line 2, column 2: \"nan\""},
-        {"1,2\n3,4 5\n", "line 2, column 2: \"4 5\""},
-        {"1,2\n+-3,4\n", "line 2, column 1: \"+-3\""},
-        {"1,2\n3,\"4\n", "line 2, column 2"},
-        {"a,b\n1,\"1,234\"\n", "line 2, column 2"},
-        {"a,b\n,2\n", "line 2, column 1 (\"a\") is empty"},
-        {"a,a\n1,2\n", "line 1: two columns are named \"a\""},
-        {",a\n0,2\n", "line 1: column 1 has no name"},
-        {"caf\xe9,b\n1,2\n", "line 1: the name of column 1 is not UTF-8"},
-        {"1,x\n1,2\n", "line 1 has numbers, but also \"x\""},
-        {"nan,inf\n1,2\n", "line 1, column 1: \"nan\""},
-        {"a;b\n1,5;2,5\n", "line 1 separates its cells with semicolons"},
-        {"1,5;2,5\n3,5;4,5\n", "line 1 separates its cells with semicolons"},
-        {"a\tb\n1\t2\n", "line 1 separates its cells with tabs"},
-        {"a,b\n", "no rows"},
-    };
-    for (size_t i = 0; i < COUNT(cases); i++) {
-        expect_refused(file_input_read(cases[i][0]), cases[i][1]);
-    }
-}
-
 TEST(line_ends_are_found_across_reads) {
     static const char *const ends[] = {"\n", "\r\n", "\r"};
     for (size_t i = 0; i < COUNT(ends) * 3; i++) {
@@ -140,8 +54,8 @@ TEST(line_ends_are_found_across_reads) {
             buffer_append_text(&text, "1");
             buffer_append_text(&text, ends[i / 3]);
         }
-        buffer_append_text(&text, "x");
-        expect_refused(read_bytes(text), "line 300001, column 1");
+        buffer_append_text(&text, "\"x");
+        expect_refused(read_bytes(text), "line 300001 opens a quote");
     }
 }
 
@@ -265,9 +179,20 @@ TEST(damaged_npy_says_what_is_wrong) {
         const char *const *row = cases[i / 2];
         expect_refused(read_bytes(npy(row[0], i % 2, row[1], CELLS, sizeof CELLS)), row[2]);
     }
-    const double holed[] = {1, 2, NAN, 4, 5, 6};
+    const double holed[] = {1, 2, INFINITY, 4, 5, 6};
     expect_refused(read_bytes(npy("<f8", false, "(2, 3)", holed, sizeof holed)), "row 0, column 2");
     expect_refused(read_bytes(npy("<f8", true, "(2, 3)", holed, sizeof holed)), "row 0, column 1");
+}
+
+TEST(nan_in_npy_is_a_missing_cell) {
+    const double holed[] = {1, 2, 3, NAN, 5, 6};
+    for (size_t by_columns = 0; by_columns < 2; by_columns++) {
+        file_input input = read_bytes(npy("<f8", by_columns, "(2, 3)", holed, sizeof holed));
+        for (size_t j = 0; j < 3; j++) {
+            assert_int_equal(table_note(&input.data, j).gap, j == by_columns ? 2 : 0);
+        }
+        file_input_release(&input);
+    }
 }
 
 /* ---- Any format ---- */
@@ -350,12 +275,15 @@ TEST(gzip_may_not_expand_past_the_limit) {
 
 TEST(other_kinds_of_file_are_named) {
     expect_refused(file_input_read(""), "empty");
-    expect_refused(file_input_read("PK\x03\x04"), "zip");
+    expect_refused(file_input_read("PK\x03\x04"), "Save As, CSV");
+    expect_refused(file_input_read("\xd0\xcf\x11\xe0\xa1"), "Excel workbook");
+    expect_refused(file_input_read("PAR1\x15\x04"), "Parquet");
+    expect_refused(file_input_read("{\"problem\": {}}"), "/v1/jobs");
     expect_refused(file_input_read("\x28\xb5\x2f\xfd"), "zstd");
-    expect_refused(file_input_convert("\1\0\2\0", 4, (dataset_options){0}), "neither");
-    expect_refused(read_with("1,2\n3,4\n", "cvs", NULL), "unknown format \"cvs\"");
-    expect_refused(read_with("1,2\n3,4\n5,6\n", "npy", NULL), "not NPY");
-    expect_refused(read_with("1,2\n3,4\n", "libsvm", NULL), "line 1");
+    expect_refused(file_input_convert("\1\2\0\0", 4, (dataset_options){0}), "neither");
+    expect_refused(read_as("1,2\n3,4\n", "cvs"), "unknown format \"cvs\"");
+    expect_refused(read_as("1,2\n3,4\n5,6\n", "npy"), "not NPY");
+    expect_refused(read_as("1,2\n3,4\n", "libsvm"), "line 1");
 }
 
 TEST(a_damaged_table_is_not_opened) {
@@ -367,18 +295,6 @@ TEST(a_damaged_table_is_not_opened) {
     }
     require(input.mapping.size > sizeof(table_header));
     file_input_release(&input);
-}
-
-static void expect_sound(const descent_matrix *A) {
-    for (size_t i = 0; i < A->rows; i++) {
-        const size_t start = A->row_starts ? (size_t)A->row_starts[i] : i * A->columns;
-        const size_t end = A->row_starts ? (size_t)A->row_starts[i + 1] : start + A->columns;
-        for (size_t k = start; k < end; k++) {
-            require(isfinite(A->values[k]));
-            require(!A->indices || ((size_t)A->indices[k] < A->columns &&
-                                    (k == start || A->indices[k - 1] < A->indices[k])));
-        }
-    }
 }
 
 TEST(a_mutated_file_is_a_sound_table_or_is_refused) {
@@ -398,21 +314,17 @@ TEST(a_mutated_file_is_a_sound_table_or_is_refused) {
             file_input input = read_bytes(bytes);
             require(input.error.status == 0 || input.error.status == STATUS_INVALID);
             refusals += input.error.status != 0;
-            expect_sound(&input.data.cells);
+            require(table_is_sound(&input.data));
             file_input_release(&input);
         }
-        assert_in_range(refusals, 100, 599);
+        assert_in_range(refusals, 50, 599);
         buffer_release(&files[i]);
     }
 }
 
 int main(void) {
     const struct CMUnitTest tests[] = {
-        cmocka_unit_test(csv_reads_the_same_in_each_spelling),
-        cmocka_unit_test(csv_columns_are_found_by_name),
-        cmocka_unit_test(the_header_option_settles_the_first_line),
-        cmocka_unit_test(a_doubtful_reading_comes_with_a_warning),
-        cmocka_unit_test(damaged_csv_names_its_line),
+
         cmocka_unit_test(line_ends_are_found_across_reads),
         cmocka_unit_test(libsvm_reads_the_same_in_each_spelling),
         cmocka_unit_test(large_libsvm_keeps_every_entry),
@@ -420,6 +332,7 @@ int main(void) {
         cmocka_unit_test(npy_reads_each_type),
         cmocka_unit_test(npy_reads_the_same_in_either_order),
         cmocka_unit_test(damaged_npy_says_what_is_wrong),
+        cmocka_unit_test(nan_in_npy_is_a_missing_cell),
         cmocka_unit_test(gzip_members_are_joined),
         cmocka_unit_test(damaged_gzip_is_never_read_in_part),
         cmocka_unit_test(bzip2_and_xz_are_read_whole_or_not_at_all),

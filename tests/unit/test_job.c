@@ -437,7 +437,7 @@ TEST(an_invalid_task_or_start_names_its_field) {
 
 TEST(an_invalid_use_of_a_dataset_names_its_field) {
     static const refusal cases[] = {
-        {DATA("'target': 'Left'"), "/problem/target", "did you mean \"left\""},
+        {DATA("'target': 'Lefd'"), "/problem/target", "did you mean \"left\""},
         {DATA("'target': 4"), "/problem/target", "0 to 3"},
         {DATA("'target': 0, 'b': [1, 2]"), "/problem/target", "keep one"},
         {DATA("'target': 0, 'weights': 'age'"), "/problem/target", "already the weights"},

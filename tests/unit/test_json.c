@@ -400,8 +400,29 @@ TEST(a_spelling_reads_back_exactly_and_none_is_shorter) {
     }
 }
 
+TEST(a_short_number_is_read_as_strtod_reads_it) {
+    static const char *const endings[] = {",", " ", "e2,", "E-1,", "e,", ".", "/", ":", "\xb5"};
+    random_stream stream = {8};
+    for (size_t trial = 0; trial < 200000; trial++) {
+        char text[64] = "-";
+        char *at = text + random_bits(&stream) % 2;
+        const size_t whole = 1 + random_bits(&stream) % 9;
+        const size_t length = whole + random_bits(&stream) % 11;
+        for (size_t k = 0; k < length; k++) {
+            *at++ = (char)(k == whole ? '.' : '0' + random_bits(&stream) % (trial % 8 ? 10 : 1));
+        }
+        text_format(at, 32, "%-30s", endings[trial % COUNT(endings)]);
+        char *end = NULL;
+        const double expected = strtod(text, &end);
+        double found = NAN;
+        assert_ptr_equal(number_read(text, strchr(text, '\0'), &found), end);
+        assert_memory_equal(&found, &expected, sizeof found);
+    }
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
+        cmocka_unit_test(a_short_number_is_read_as_strtod_reads_it),
         cmocka_unit_test(a_text_reads_the_same_wherever_it_is_split),
         cmocka_unit_test(a_long_list_keeps_every_number),
         cmocka_unit_test(numbers_are_read_exactly),

@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 from race import report
 from race.contest import Contest, note
 from race.daemon import Daemon, DaemonError, start_daemon
+from race.files import files_section
 from race.passes import passes_section
 from race.peers import Field
 from race.problem import Judge
@@ -18,7 +19,7 @@ from race.programs.contest import programs_section
 from race.scaling import scaling_section
 from race.workloads import WORKLOADS, Workload
 
-NAMES = [*(workload.name for workload in WORKLOADS), "scaling", "passes", "programs"]
+NAMES = [*(workload.name for workload in WORKLOADS), "scaling", "passes", "programs", "files"]
 
 
 def known_names(text: str) -> list[str]:
@@ -94,6 +95,8 @@ def run_all(daemon: Daemon, options: argparse.Namespace) -> bool:
         print(passes_section(daemon, options.repeats))
     if "programs" in options.only:
         print(programs_section(daemon, options.data, options.repeats, options.limit))
+    if "files" in options.only:
+        print(files_section(options.daemon, options.repeats))
     if not options.ours_only:
         versions = {"descentd": daemon.call("GET", "/healthz").body["version"]}
         print(report.machine_section(versions | (field.versions if field else {})))
