@@ -64,7 +64,7 @@ static bool place_entries(predictor *p, size_t width, descent_matrix *A) {
     const field first_index = field_member(&p->result, "first_index");
     const table *data = p->request->data;
     const int64_t shift =
-        first_index.json ? *data->first_index - (int64_t)json_number_value(first_index.json) : 0;
+        first_index.json && data && data->first_index ? *data->first_index - (int64_t)json_number_value(first_index.json) : 0;
     arena *memory = &p->model.memory;
     int64_t *starts = arena_take(memory, A->rows + 1, sizeof *starts);
     int32_t *indices = arena_take(memory, matrix_entries(A), sizeof *indices);

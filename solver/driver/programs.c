@@ -184,12 +184,12 @@ typedef struct {
     bool ignores_costs;
     bool hasty; /* it gives up if it crawls */
 
+    bool polishing; /* a point is optimal already */
     int short_steps; /* in a row */
     double least_violation;
     verdict previous;
     double least_error;
     double least_mu;
-    bool polishing; /* a point is optimal already */
     int idle;
     int iterations;
 } attempt;

@@ -67,7 +67,7 @@ bool ldl_init(sparse_factor *F, const descent_matrix *K, size_t positives, const
 double ldl_bytes(size_t size, size_t matrix_entries, double entries) {
     const double by_row = 6 * sizeof(double) + sizeof(supernode) + 24 * sizeof(int32_t);
     const double by_entry =
-        (sizeof(panel_update) + sizeof(struct entry_move)) / 2 + 3 * sizeof(int32_t);
+        (double)(sizeof(panel_update) + sizeof(struct entry_move)) / 2 + 3 * sizeof(int32_t);
     return by_row * (double)(size + 1) + by_entry * (double)matrix_entries +
            (sizeof(double) + sizeof(int32_t)) * entries;
 }

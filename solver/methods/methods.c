@@ -55,7 +55,7 @@ bool check_algorithm(const descent_algorithm *algorithm, const descent_problem *
         return check_options(algorithm, &chosen->about, error) &&
                (!chosen->check || chosen->check(algorithm, problem, error));
     }
-    suggestion names = {.given = chosen ? "" : algorithm->method};
+    suggestion names = {.given = chosen || !algorithm->method ? "" : algorithm->method};
     for (size_t i = 0; i < METHOD_COUNT; i++) {
         if (!chosen || suits(methods[i], traits)) {
             suggestion_offer(&names, methods[i]->about.name);

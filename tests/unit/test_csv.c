@@ -76,7 +76,7 @@ static void expect_words(const example *examples, size_t count, unsigned status)
 #define ROWS "/1|-2.5|0/4|0|600"
 #define TABLE "a|b|c" ROWS
 #define READS(text, table)                                                                         \
-    { text, .expected = table }
+    { (text), .expected = (table) }
 
 TEST(separators_quotes_and_line_ends_change_nothing) {
     static const example examples[] = {
