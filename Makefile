@@ -1,12 +1,14 @@
-# make         the daemon and the library, in build/
-# make demo    one example against a daemon of its own
-# make studies the comparisons in docs/choosing.md, and their plots; needs python3
-# make run     serve on 127.0.0.1:8080; pass flags as ARGS="..."
-# make test    unit and integration tests; SANITIZE=address,undefined or SANITIZE=thread if wanted
-# make fuzz    each reader under libFuzzer, for FUZZ_SECONDS
-# make bench   the measurements in docs/performance.md
-# make race    of those, only the race against other solvers; ARGS=--help lists its options
-# make lint    formatting, clang-tidy, shellcheck, ruff, mypy, and that the code compiles for arm64
+# make          the daemon, the command line and the library, in build/
+# make demo     one example against a daemon of its own
+# make run      serve on 127.0.0.1:8080; pass flags as ARGS="..."
+# make install  under PREFIX, which is /usr/local; DESTDIR goes before it
+# make deb      a Debian package with a systemd unit, in build/
+# make test     every test; with SANITIZE=address,undefined or SANITIZE=thread, those that run C
+# make fuzz     each reader under libFuzzer, for FUZZ_SECONDS
+# make lint     every linter and type checker, and that the code compiles for arm64
+# make bench    the measurements in docs/performance.md
+# make race     of those, only the race against other solvers; ARGS=--help lists its options
+# make studies  the comparisons in docs/choosing.md, and their plots; needs python3
 #
 # Each installs the packages that it lacks.
 
@@ -46,28 +48,33 @@ SOLVER_SOURCES := $(filter-out $(if $(filter x86_64,$(shell uname -m)),,$(X86_SO
 SOLVER := $(call objects_of,$(SOLVER_SOURCES))
 API := $(call objects_of,$(call sources_in,api))
 SERVER := $(call objects_of,$(call sources_in,server))
+CLI := $(call objects_of,$(call sources_in,clients/cli) api/buffer.c api/number.cpp \
+	solver/support/text.c)
 SUPPORT := $(call objects_of,$(call sources_in,tests/support))
 programs_in = $(patsubst %.c,$(BUILD)/%,$(call sources_in,$1))
 TESTS := $(call programs_in,tests/unit tests/integration)
 BENCHES := $(call programs_in,tests/bench)
 
-.PHONY: all demo run test bench race lint lint-python format clean
-all: $(BUILD)/descentd $(BUILD)/libdescent.a
+.PHONY: all demo run test bench race lint lint-python lint-web format clean
+all: $(BUILD)/descentd $(BUILD)/descent $(BUILD)/libdescent.a
 
 # ---- Packages ----
 
 # One run for all the goals, since two apt-gets cannot run at once.
 goal = $(if $(filter $1,$(MAKECMDGOALS)),$2)
-PURPOSES := build $(call goal,demo test,demo) $(call goal,lint format,lint) \
-	$(call goal,test bench lint fuzz,test) $(call goal,fuzz,fuzz) \
-	 $(call goal,bench race lint lint-python format,python)
+PURPOSES := build $(call goal,demo test,demo) $(call goal,lint lint-web format,lint) \
+	$(call goal,test bench lint fuzz,test) $(call goal,test test-clients,clients install deb) \
+	$(call goal,fuzz,fuzz) $(call goal,install deb,install) $(call goal,deb,deb) \
+	$(call goal,test test-clients bench race lint lint-python format,python)
 
-.PHONY: packages race-packages lint-packages
+.PHONY: packages race-packages lint-packages test-packages web-packages
 packages:
 	@scripts/install-dependencies $(PURPOSES)
 
 RACE_VENV := build/venv/race
 LINT_VENV := build/venv/lint
+TEST_VENV := build/venv/test
+NODE_TOOLS := build/node
 
 # The race goes on without a peer that cannot be installed, and reports it as missing.
 race-packages: | packages
@@ -77,22 +84,37 @@ race-packages: | packages
 lint-packages: | packages
 	@scripts/make-venv $(LINT_VENV) scripts/requirements-lint.txt
 
+test-packages: | packages
+	@scripts/make-venv $(TEST_VENV) tests/clients/requirements.txt
+
+web-packages: $(NODE_TOOLS)/installed
+$(NODE_TOOLS)/installed: scripts/web/package.json scripts/web/eslint.config.js | packages
+	@mkdir -p $(@D) && cp $^ $(@D)
+	@npm install --prefix $(@D) --silent --no-audit --no-fund --ignore-scripts && touch $@
+
 # ---- Building ----
 
-$(BUILD)/objects/%.c.o: %.c | packages
+$(BUILD)/objects/%.c.o: %.c Makefile | packages
 	@mkdir -p $(@D)
 	@echo "compile $<"
 	@$(CC) -std=c11 $(COMMON) $(INCLUDES) $(call flags_of,$<) $(CFLAGS) -MMD -MP -c $< -o $@
 
-$(BUILD)/objects/%.cpp.o: %.cpp | packages
+$(BUILD)/objects/%.cpp.o: %.cpp Makefile | packages
 	@mkdir -p $(@D)
 	@echo "compile $<"
 	@$(CXX) -std=c++17 -fno-exceptions $(COMMON) $(INCLUDES) $(CXXFLAGS) -MMD -MP -c $< -o $@
+
+# What these build into the program.
+$(BUILD)/objects/api/openapi/openapi.c.o: $(wildcard api/openapi/*.json)
+$(BUILD)/objects/server/http/routes_page.c.o: $(wildcard clients/web/*)
 
 link = mkdir -p $(@D) && echo "link $@" && $(CC) $(COMMON) $(CFLAGS) $(LDFLAGS) $^ -o $@
 
 $(BUILD)/descentd: $(SERVER) $(API) $(SOLVER)
 	@$(link) $(SERVER_LIBS)
+
+$(BUILD)/descent: $(CLI)
+	@$(link) -lcurl -ljansson -lstdc++ -lm
 
 # One object whose only global names are the public ones, so that none can clash with a program's.
 $(BUILD)/libdescent.a: $(SOLVER)
@@ -113,6 +135,8 @@ $(BUILD)/tests/unit/test_memory: LDFLAGS += -Wl,--wrap=calloc,--wrap=malloc,--wr
 
 -include $(shell find $(BUILD)/objects -name '*.d' 2>/dev/null)
 
+include packaging/install.mk
+
 # ---- Running ----
 
 demo: $(BUILD)/descentd
@@ -125,8 +149,16 @@ studies: $(BUILD)/descentd
 run: $(BUILD)/descentd
 	$< $(ARGS)
 
-test: all $(TESTS)
+PYTEST = BUILD=$(BUILD) $(TEST_VENV)/bin/python -m pytest tests/clients \
+	$(if $(SANITIZE),-m sanitized)
+
+test: all $(TESTS) | test-packages
 	@DESCENTD=$(BUILD)/descentd tests/run $(TESTS)
+	@$(PYTEST)
+
+.PHONY: test-clients
+test-clients: all | test-packages
+	@$(PYTEST) $(ARGS)
 
 FUZZ_SECONDS ?= 10
 FUZZERS := $(call programs_in,tests/fuzz)
@@ -155,14 +187,15 @@ race: $(BUILD)/descentd | race-packages
 
 # ---- Linting ----
 
-SOURCES := $(call sources_in,solver api server tests)
-HEADERS := $(shell find solver api server tests -name '*.h' 2>/dev/null)
-SCRIPTS := $(shell grep -rlI '^\#!/usr/bin/env bash' .ci clients scripts tests 2>/dev/null)
-PYTHON_SOURCES := $(sort $(shell find .ci clients docs scripts tests -name '*.py' 2>/dev/null) \
-	$(shell grep -rlI '^\#!/usr/bin/env python' .ci clients docs scripts tests 2>/dev/null))
-PORTABLE := $(filter-out $(X86_SOURCES),$(filter solver/% api/% server/%,$(filter %.c,$(SOURCES))))
+SOURCES := $(call sources_in,solver api server clients tests)
+HEADERS := $(shell find solver api server clients tests -name '*.h')
+SCRIPTS := $(shell grep -rlI '^\#!/usr/bin/env bash' .ci clients packaging scripts tests)
+PYTHON_SOURCES := $(shell find clients tests -name build -prune -o -name '*.py' -print)
+WEB_SOURCES := $(wildcard clients/web/*.js clients/web/*.css clients/web/*.html)
+PORTABLE := $(filter-out $(X86_SOURCES) tests/%,$(filter %.c,$(SOURCES)))
+PRETTIER := $(NODE_TOOLS)/node_modules/.bin/prettier --print-width 100 --log-level warn
 
-lint: $(SOURCES:%=$(BUILD)/lint/%.tidy) $(PORTABLE:%=$(BUILD)/lint/%.arm64) lint-python | packages
+lint: $(SOURCES:%=$(BUILD)/lint/%.tidy) $(PORTABLE:%=$(BUILD)/lint/%.arm64) lint-python lint-web
 	@clang-format --dry-run -Werror $(SOURCES) $(HEADERS)
 	@shellcheck $(SCRIPTS)
 	@echo "lint: clean"
@@ -170,7 +203,12 @@ lint: $(SOURCES:%=$(BUILD)/lint/%.tidy) $(PORTABLE:%=$(BUILD)/lint/%.arm64) lint
 lint-python: | lint-packages
 	@$(LINT_VENV)/bin/ruff check --quiet $(PYTHON_SOURCES)
 	@$(LINT_VENV)/bin/ruff format --quiet --check $(PYTHON_SOURCES)
-	@$(LINT_VENV)/bin/mypy --strict --scripts-are-modules --no-error-summary $(PYTHON_SOURCES)
+	@$(LINT_VENV)/bin/mypy --strict --scripts-are-modules --no-error-summary \
+		$(filter-out tests/clients/%,$(PYTHON_SOURCES))
+
+lint-web: | web-packages
+	@$(NODE_TOOLS)/node_modules/.bin/eslint --config $(NODE_TOOLS)/eslint.config.js clients/web
+	@$(PRETTIER) --check $(WEB_SOURCES)
 
 # An object is out of date whenever a header that its source uses is.
 $(BUILD)/lint/%.tidy: % $(BUILD)/objects/%.o .clang-tidy
@@ -184,9 +222,10 @@ $(BUILD)/lint/%.arm64: % $(BUILD)/objects/%.o
 		-idirafter /usr/include/$(shell $(CC) -print-multiarch) -c $< -o /dev/null
 	@mkdir -p $(@D) && touch $@
 
-format: | lint-packages
+format: | lint-packages web-packages
 	@clang-format -i $(SOURCES) $(HEADERS)
 	@$(LINT_VENV)/bin/ruff format --quiet $(PYTHON_SOURCES)
+	@$(PRETTIER) --write $(WEB_SOURCES)
 
 clean:
 	rm -rf build

@@ -63,8 +63,9 @@ static bool refuse_width(const predictor *p, const field *f, size_t found) {
 static bool place_entries(predictor *p, size_t width, descent_matrix *A) {
     const field first_index = field_member(&p->result, "first_index");
     const table *data = p->request->data;
-    const int64_t shift =
-        first_index.json && data && data->first_index ? *data->first_index - (int64_t)json_number_value(first_index.json) : 0;
+    const int64_t shift = first_index.json && data && data->first_index
+                              ? *data->first_index - (int64_t)json_number_value(first_index.json)
+                              : 0;
     arena *memory = &p->model.memory;
     int64_t *starts = arena_take(memory, A->rows + 1, sizeof *starts);
     int32_t *indices = arena_take(memory, matrix_entries(A), sizeof *indices);
@@ -229,12 +230,11 @@ static bool read_dataset(predictor *p, const field *dataset) {
 }
 
 static bool read_rows(predictor *p) {
-    static const char *const keys[] = {"A", "dataset", "offset", NULL};
     const field A = field_member(&p->body, "A");
     const field dataset = field_member(&p->body, "dataset");
     descent_matrix *rows = &p->model.problem.A;
     size_t allowance = row_allowance(p->body.source);
-    if (!field_has_only(&p->body, keys)) {
+    if (!form_check(&p->body, prediction_fields)) {
         return false;
     }
     if (!A.json == !dataset.json) {

@@ -55,7 +55,6 @@ bool read_bounds(const field *f, size_t columns, double none, arena *memory,
 }
 
 static bool read_box(const field *f, size_t columns, job_spec *job) {
-    static const char *const keys[] = {"type", "lower", "upper", NULL};
     descent_constraint *box = &job->problem.constraint;
     const field lower = field_member(f, "lower");
     const field upper = field_member(f, "upper");
@@ -63,35 +62,26 @@ static bool read_box(const field *f, size_t columns, job_spec *job) {
         return field_expected(
             f, "its bounds too, as in {\"type\": \"box\", \"lower\": 0, \"upper\": 1}");
     }
-    return field_has_only(f, keys) &&
-           read_bounds(&lower, columns, -INFINITY, &job->memory, &box->lower) &&
+    return read_bounds(&lower, columns, -INFINITY, &job->memory, &box->lower) &&
            read_bounds(&upper, columns, INFINITY, &job->memory, &box->upper);
 }
 
 static bool read_size(const field *f, descent_constraint *constraint) {
     const bool simplex = constraint->set == DESCENT_SIMPLEX;
-    const char *const keys[] = {"type", simplex ? "sum" : "radius", NULL};
-    const field size = field_member(f, keys[1]);
+    const field size = field_member(f, simplex ? "sum" : "radius");
     constraint->size = 1;
-    return (!json_is_object(f->json) || field_has_only(f, keys)) &&
-           (simplex || size.json ? field_number(&size, &constraint->size)
-                                 : field_expected(&size, "a number above 0"));
+    return simplex || size.json ? field_number(&size, &constraint->size)
+                                : field_expected(&size, "a number above 0");
 }
 
 bool read_constraint(const field *f, size_t columns, job_spec *job) {
-    static const char *const sets[] = {[DESCENT_FREE] = "none",
-                                       [DESCENT_NONNEGATIVE] = "nonnegative",
-                                       [DESCENT_BOX] = "box",
-                                       [DESCENT_SIMPLEX] = "simplex",
-                                       [DESCENT_L2_BALL] = "l2_ball",
-                                       [DESCENT_L1_BALL] = "l1_ball",
-                                       NULL};
     size_t set = DESCENT_FREE;
-    if (!field_choice(f, sets, &set)) {
+    if (!form_choose(f, constraint_forms, &set) ||
+        (json_is_object(f->json) && !form_check(f, constraint_forms[set].fields))) {
         return false;
     }
     job->problem.constraint.set = (descent_set)set;
-    return set == DESCENT_FREE || set == DESCENT_NONNEGATIVE ? field_has_no_parameters(f)
-           : set == DESCENT_BOX                              ? read_box(f, columns, job)
-                                : read_size(f, &job->problem.constraint);
+    return set == DESCENT_FREE || set == DESCENT_NONNEGATIVE ||
+           (set == DESCENT_BOX ? read_box(f, columns, job)
+                               : read_size(f, &job->problem.constraint));
 }

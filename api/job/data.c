@@ -190,13 +190,12 @@ static bool keep_rows(const field *problem, row_source *source, const bool *kept
 /* ---- The whole ---- */
 
 static bool read_table(const field *problem, row_source *source, descent_targets targets) {
-    static const char *const policies[] = {"error", "drop", NULL};
     const field listed = field_member(problem, "features");
     const field missing = field_member(problem, "missing");
     const table *data = source->data;
     job_spec *job = source->job;
     size_t drops = 0;
-    if (!field_choice(&missing, policies, &drops) || !field_has_no_parameters(&missing) ||
+    if (!form_choice(problem, problem_forms[job->problem.type].fields, "missing", &drops) ||
         !read_weights_and_offset(problem, source) || !read_targets(problem, source, targets)) {
         return false;
     }

@@ -59,14 +59,13 @@ static bool read_symbols(const field *f, bool variable, arena *memory, const des
 }
 
 bool read_formula(const field *f, job_spec *job) {
-    static const char *const keys[] = {"type",      "minimize",   "variables",
-                                       "constants", "constraint", NULL};
     descent_problem *problem = &job->problem;
     const field text = field_member(f, "minimize");
     const field variables = field_member(f, "variables");
     const field constants = field_member(f, "constants");
     const field constraint = field_member(f, "constraint");
-    return field_has_only(f, keys) && field_text(&text, &problem->formula) &&
+    return form_check(f, problem_forms[DESCENT_FORMULA].fields) &&
+           field_text(&text, &problem->formula) &&
            read_symbols(&variables, true, &job->memory, &problem->variables,
                         &problem->variable_count) &&
            read_symbols(&constants, false, &job->memory, &problem->constants,

@@ -4,8 +4,6 @@
 
 #include "api/job/parts.h"
 
-static const double MAX_PRIORITY = 1e9;
-
 /* The result as JSON, its copy in the store and its copy in a reply. */
 static const double RESULT_BYTES_PER_NUMBER = 3 * 25;
 
@@ -14,20 +12,17 @@ const char *job_dataset(const document *text) {
 }
 
 static bool read_heading(const field *root, job_spec *job) {
-    static const char *const keys[] = {"problem", "algorithm", "name", "priority", "task", NULL};
-
     if (!json_is_object(root->json) ||
         (!json_object_get(root->json, "problem") && json_object_get(root->json, "type"))) {
         return field_refuse(root, "a job is an object with its problem inside, as in "
                                   "{\"problem\": {\"type\": \"fit\", ...}}");
     }
     const field name = field_member(root, "name");
-    const field priority = field_member(root, "priority");
     const field task = field_member(root, "task");
     double number = 0;
 
-    if (!field_has_only(root, keys) || !field_text(&name, &job->name) ||
-        !field_integer(&priority, -MAX_PRIORITY, MAX_PRIORITY, &number) || !read_task(&task, job)) {
+    if (!form_check(root, job_fields) || !field_text(&name, &job->name) ||
+        !form_integer(root, job_fields, "priority", &number) || !read_task(&task, job)) {
         return false;
     }
     job->priority = (int64_t)number;

@@ -2,6 +2,7 @@
 
 #include <math.h>
 
+#include "api/job/forms.h"
 #include "api/sparse.h"
 #include "solver/linalg/matrix.h"
 #include "solver/problems/check.h"
@@ -28,12 +29,9 @@ static bool is_compressed(const field *f) {
 }
 
 static bool read_sparse_shape(const field *f, bool symmetric, descent_matrix *A) {
-    static const char *const coordinates[] = {"triangle", "shape", "rows", "cols", "values", NULL};
-    static const char *const compressed[] = {"triangle", "shape",  "indptr",
-                                             "indices",  "values", NULL};
     const field shape = field_member(f, "shape");
     number_list sizes = {0};
-    if (!field_has_only(f, (is_compressed(f) ? compressed : coordinates) + !symmetric) ||
+    if (!form_check(f, (is_compressed(f) ? compressed_fields : coordinate_fields) + !symmetric) ||
         !field_numbers(&shape, &sizes)) {
         return false;
     }
@@ -204,12 +202,11 @@ static bool check_triangle(const field *triangle, const descent_matrix *P, bool 
 }
 
 bool read_symmetric_matrix(const field *f, arena *memory, descent_matrix *P) {
-    static const char *const triangles[] = {"lower", "upper", NULL};
     const field triangle = field_member(f, "triangle");
     size_t allowance = row_allowance(f->source);
     size_t upper = 0;
     if (!(json_is_object(f->json) ? read_sparse_shape(f, true, P) : read_matrix_shape(f, P)) ||
-        !field_choice(&triangle, triangles, &upper) || !field_has_no_parameters(&triangle)) {
+        !form_choice(f, coordinate_fields, "triangle", &upper)) {
         return false;
     }
     if (P->rows != P->columns) {

@@ -2,6 +2,7 @@
 #ifndef API_JOB_PARTS_H
 #define API_JOB_PARTS_H
 
+#include "api/job/forms.h"
 #include "api/job/job.h"
 
 /* task.c */

@@ -7,19 +7,12 @@
 enum { MAX_LOSSES = 16 };
 
 static bool read_type(const field *problem, job_spec *job) {
-    static const char *const types[] = {[DESCENT_LEAST_SQUARES] = "least_squares",
-                                        [DESCENT_FIT] = "fit",
-                                        [DESCENT_QUADRATIC] = "quadratic",
-                                        [DESCENT_FORMULA] = "formula",
-                                        [DESCENT_NETWORK] = "network",
-                                        [DESCENT_LINEAR] = "linear",
-                                        NULL};
     if (!json_is_object(problem->json)) {
         return field_expected(problem, "the problem as an object, such as {\"type\": "
                                        "\"least_squares\", \"A\": [[1], [2]], \"b\": [2, 4]}");
     }
     size_t type = 0;
-    const bool valid = field_choice(problem, types, &type);
+    const bool valid = form_choose(problem, problem_forms, &type);
     job->problem.type = (descent_problem_type)type;
     return valid;
 }
@@ -99,21 +92,15 @@ static bool read_penalty(const field *f, size_t columns, descent_numbers *penalt
                         list.length, columns);
 }
 
-#define MODEL_KEYS                                                                                 \
-    "type", "A", "b", "weights", "offset", "dataset", "target", "features", "missing", "loss",     \
-        "l1", "l2", "standardize", "constraint"
-
 static bool read_model(const field *f, const table *data, job_spec *job) {
-    static const char *const linear_keys[] = {MODEL_KEYS, "intercept", NULL};
-    static const char *const network_keys[] = {MODEL_KEYS, "hidden", "activation", NULL};
     descent_problem *problem = &job->problem;
     const field standardize = field_member(f, "standardize");
     const field l1 = field_member(f, "l1");
     const field l2 = field_member(f, "l2");
     const field constraint = field_member(f, "constraint");
     const descent_loss *loss = NULL;
-    return field_has_only(f, problem->type == DESCENT_NETWORK ? network_keys : linear_keys) &&
-           read_model_form(f, job, &loss) && field_flag(&standardize, &problem->standardize) &&
+    return form_check(f, problem_forms[problem->type].fields) && read_model_form(f, job, &loss) &&
+           field_flag(&standardize, &problem->standardize) &&
            read_data(f, data,
                      problem->type == DESCENT_LEAST_SQUARES ? DESCENT_NUMBERS : loss->targets,
                      job) &&

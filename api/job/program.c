@@ -5,11 +5,8 @@
 #include "api/job/parts.h"
 
 static bool read_sense(const field *f, descent_problem *problem) {
-    static const char *const senses[] = {"minimize", "maximize", NULL};
-    const field sense = field_member(f, "sense");
     size_t maximize = problem->maximize;
-    const bool valid =
-        !sense.json || (field_choice(&sense, senses, &maximize) && field_has_no_parameters(&sense));
+    const bool valid = form_choice(f, problem_forms[problem->type].fields, "sense", &maximize);
     problem->maximize = maximize;
     return valid;
 }
@@ -49,8 +46,6 @@ static bool read_constraint_rows(const field *f, job_spec *job) {
 }
 
 static bool read_inline(const field *f, job_spec *job) {
-    static const char *const keys[] = {"P", "type",  "c",     "constant", "sense", "constraint",
-                                       "A", "lower", "upper", "dataset",  NULL};
     descent_problem *problem = &job->problem;
     const bool linear = problem->type == DESCENT_LINEAR;
     const field P = field_member(f, "P");
@@ -60,7 +55,7 @@ static bool read_inline(const field *f, job_spec *job) {
     if (linear && P.json) {
         return field_refuse(&P, "a linear program has no P; use the type \"quadratic\"");
     }
-    return field_has_only(f, keys + linear) &&
+    return form_check(f, problem_forms[problem->type].fields) &&
            (linear || read_symmetric_matrix(&P, &job->memory, &problem->P)) &&
            read_linear_term(&c, problem) && field_number(&constant, &problem->constant) &&
            read_constraint(&constraint, problem->variable_count, job) &&

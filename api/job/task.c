@@ -14,7 +14,7 @@ static bool read_values(const field *task, descent_path *path) {
     number_list list = {0};
     double number = DEFAULT_PATH_COUNT;
     if (!field_numbers(&values, &list) ||
-        !field_integer(&count, 1, DESCENT_MAX_PATH_VALUES, &number) ||
+        !form_integer(task, task_forms[TASK_PATH].fields, "count", &number) ||
         !field_number(&ratio, &path->min_ratio)) {
         return false;
     }
@@ -25,29 +25,23 @@ static bool read_values(const field *task, descent_path *path) {
 }
 
 static bool read_path(const field *task, descent_path *path) {
-    static const char *const keys[] = {"type",  "count", "min_ratio", "values",
-                                       "folds", "rule",  NULL};
-    static const char *const rules[] = {"min", "one_se", NULL};
-    const field folds = field_member(task, "folds");
-    const field rule = field_member(task, "rule");
+    const form_field *fields = task_forms[TASK_PATH].fields;
     double fold_count = 0;
     size_t chosen = 0;
-    const bool valid = (!json_is_object(task->json) || field_has_only(task, keys)) &&
-                       read_values(task, path) &&
-                       field_integer(&folds, 2, DESCENT_MAX_FOLDS, &fold_count) &&
-                       field_choice(&rule, rules, &chosen) && field_has_no_parameters(&rule);
+    const bool valid = read_values(task, path) &&
+                       form_integer(task, fields, "folds", &fold_count) &&
+                       form_choice(task, fields, "rule", &chosen);
     path->folds = (size_t)fold_count;
     path->one_se = chosen == 1;
     return valid;
 }
 
 bool read_task(const field *task, job_spec *job) {
-    static const char *const tasks[] = {
-        [TASK_SOLVE] = "solve", [TASK_ANALYZE] = "analyze", [TASK_PATH] = "path", NULL};
     size_t chosen = TASK_SOLVE;
-    if (!field_choice(task, tasks, &chosen)) {
+    if (!form_choose(task, task_forms, &chosen) ||
+        (json_is_object(task->json) && !form_check(task, task_forms[chosen].fields))) {
         return false;
     }
     job->task = (job_task)chosen;
-    return job->task == TASK_PATH ? read_path(task, &job->path) : field_has_no_parameters(task);
+    return job->task != TASK_PATH || read_path(task, &job->path);
 }

@@ -35,6 +35,11 @@ static inline bool document_parse(document *text, json_error_t *error) {
     return text->root != NULL;
 }
 
+/* What stands in a skeleton for a regular list of numbers. NULL if memory runs out. */
+static inline json_t *list_facts(size_t offset, size_t length, double width) {
+    return json_pack("[[fffff]]", (double)offset, (double)length, width, -1.0, -1.0);
+}
+
 static inline void document_release(document *text) {
     json_decref(text->root);
     *text = (document){0};

@@ -207,8 +207,7 @@ static bool refuse_entry(const field *f, const number_list *list, size_t i, json
                : field_expected(&entry, wanted);
 }
 
-/* The index of the first value that is not finite, or the count. */
-static size_t first_not_finite(const double *values, size_t count) {
+size_t first_not_finite(const double *values, size_t count) {
     enum { RUN = 256 };
     size_t i = 0;
     for (; i + RUN <= count; i += RUN) {

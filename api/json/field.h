@@ -53,6 +53,9 @@ bool field_flattened(const field *f, number_list *list);
 /* Whether it is a list whose first element is a list. */
 bool field_is_nested(const field *f);
 
+/* Its index, or the count if there is none. */
+size_t first_not_finite(const double *values, size_t count);
+
 /* Entry i of a list, for a refusal. `extra` is its value, if that is not a number. */
 field field_entry(const field *f, const number_list *list, size_t i, json_t *extra);
 

@@ -8,6 +8,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "api/json/arrays.h"
 #include "api/number.h"
 
 /* About what jansson takes for a value. */
@@ -57,6 +58,9 @@ struct splitter {
     size_t piece_offset;
     size_t line;
     size_t line_offset;
+
+    bool in_arrays; /* past the text: see arrays.h */
+    size_t arrays_offset;
 
     place token; /* where the string, word or mark being read began */
     bool in_string;
@@ -391,6 +395,11 @@ static const char *read_token(splitter *s, const char *at, const char *end) {
         }
         return at + 1;
     }
+    if (*at == '\0' && s->expects == EXPECT_END) {
+        s->in_arrays = true;
+        s->arrays_offset = s->numbers.size;
+        return at + 1;
+    }
     s->token = (place){s->line, offset - s->line_offset + 1};
     if (is_mark(*at)) {
         return read_mark(s, *at) ? at + 1 : NULL;
@@ -404,6 +413,10 @@ bool splitter_feed(splitter *s, const char *data, size_t size, api_error *error)
     s->piece = data;
     const char *end = data + size;
     for (const char *at = data; at < end;) {
+        if (s->in_arrays) {
+            buffer_append(&s->numbers, at, (size_t)(end - at));
+            break;
+        }
         at = s->in_string         ? continue_string(s, at, end)
              : s->word_length > 0 ? continue_word(s, at, end)
                                   : read_token(s, at, end);
@@ -454,19 +467,22 @@ bool splitter_finish(splitter *s, document *text, api_error *error) {
     *text = (document){s->skeleton.data, s->skeleton.size, (const double *)s->numbers.data,
                        s->numbers.size / sizeof(double), NULL};
     json_error_t cause;
-    return document_parse(text, &cause) || explain_bad_string(s, &cause);
+    if (!document_parse(text, &cause)) {
+        return explain_bad_string(s, &cause);
+    }
+    return !s->in_arrays || (attach_arrays(text, s->arrays_offset / sizeof(double),
+                                           s->numbers.size - s->arrays_offset, error) &&
+                             (splitter_save(s, text) || refuse_for_memory(error)));
 }
 
 /* ---- Editing ---- */
 
 json_t *splitter_add_list(splitter *s, document *text, const double *values, size_t count) {
-    const double offset = (double)text->number_count;
-    const double none = NOT_A_LIST;
+    const size_t offset = text->number_count;
     buffer_append(&s->numbers, values, count * sizeof *values);
     text->numbers = (const double *)s->numbers.data;
     text->number_count = s->numbers.size / sizeof *values;
-    return s->numbers.failed ? NULL
-                             : json_pack("[[fffff]]", offset, (double)count, none, none, none);
+    return s->numbers.failed ? NULL : list_facts(offset, count, NOT_A_LIST);
 }
 
 static int append_to_skeleton(const char *piece, size_t size, void *skeleton) {

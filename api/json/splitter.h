@@ -15,7 +15,8 @@ void splitter_destroy(splitter *s);
 /* After false, only destroy it. */
 bool splitter_feed(splitter *s, const char *data, size_t size, api_error *error);
 
-/* The document borrows the splitter's buffers, and is to be released first. */
+/* The document borrows the splitter's buffers, and is to be released first, whatever the outcome.
+ */
 bool splitter_finish(splitter *s, document *text, api_error *error);
 
 /* For a finished document: appends a list to its numbers, and returns the value that stands for

@@ -79,6 +79,13 @@ bool reply_with_json(request *r, unsigned status, buffer *body) {
     return reply_with_text(r, status, "application/json", body);
 }
 
+bool reply_if(request *r, bool sound, buffer *body) {
+    if (!sound) {
+        buffer_release(body);
+    }
+    return sound && reply_with_json(r, MHD_HTTP_OK, body);
+}
+
 bool reply_with_nothing(request *r) {
     return reply_with_text(r, MHD_HTTP_NO_CONTENT, NULL, &(buffer){0});
 }

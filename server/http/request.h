@@ -74,6 +74,7 @@ bool request_integer(request *r, const char *name, int64_t lowest, int64_t highe
 bool reply_with(request *r, unsigned status, const char *media_type, struct MHD_Response *response);
 bool reply_with_text(request *r, unsigned status, const char *media_type, buffer *body);
 bool reply_with_json(request *r, unsigned status, buffer *body);
+bool reply_if(request *r, bool sound, buffer *body); /* JSON, with a 200 */
 bool reply_with_nothing(request *r);
 bool reply_with_error(request *r);
 

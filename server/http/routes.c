@@ -5,6 +5,7 @@
 
 #include "api/json/writer.h"
 #include "api/methods.h"
+#include "api/openapi/openapi.h"
 
 static bool report_health(request *r) {
     buffer body = {0};
@@ -21,6 +22,12 @@ static bool list_methods(request *r) {
     return reply_with_json(r, MHD_HTTP_OK, &body);
 }
 
+static bool describe_routes(request *r) {
+    buffer body = {0};
+    write_openapi(&body);
+    return reply_with_json(r, MHD_HTTP_OK, &body);
+}
+
 static const char *const submit_parameters[] = {"wait", NULL};
 static const char *const upload_parameters[] = {"format",   "header", "separator", "decimal",
                                                 "encoding", "skip",   "text",      NULL};
@@ -28,6 +35,9 @@ static const char *const plot_parameters[] = {"with", "x", "y", "optimum", NULL}
 
 static const route routes[] = {
     {"GET", "/healthz", ON_HTTP_THREAD, .handle = report_health},
+    {"GET", "/", ON_HTTP_THREAD, .handle = fetch_page},
+    {"GET", "/page/*", ON_HTTP_THREAD, .handle = fetch_page},
+    {"GET", "/openapi.json", ON_HTTP_THREAD, .handle = describe_routes},
     {"GET", "/v1/methods", ON_HTTP_THREAD, .handle = list_methods},
     {"GET", "/v1/jobs", ON_CHORE_THREAD, .handle = list_jobs},
     {"POST", "/v1/jobs", ON_CHORE_THREAD, submit_job, receive_json, submit_parameters},
@@ -35,6 +45,7 @@ static const route routes[] = {
     {"DELETE", "/v1/jobs/*", ON_CHORE_THREAD, .handle = delete_job},
     {"GET", "/v1/jobs/*/events", ON_CHORE_THREAD, .handle = stream_events},
     {"GET", "/v1/jobs/*/trace", ON_CHORE_THREAD, .handle = fetch_trace},
+    {"GET", "/v1/jobs/*/request", ON_CHORE_THREAD, .handle = fetch_request},
     {"GET", "/v1/jobs/*/plot.svg", ON_CHORE_THREAD, fetch_plot, .parameters = plot_parameters},
     {"POST", "/v1/jobs/*/cancel", ON_CHORE_THREAD, .handle = cancel_job},
     {"POST", "/v1/jobs/*/predict", ON_CHORE_THREAD, predict_rows, .receive = receive_json},
@@ -97,7 +108,5 @@ bool find_route(request *r, const char *method, const char *path) {
     return r->allowed[0] ? refuse(&r->error, STATUS_METHOD_NOT_ALLOWED,
                                   "this route does not take %.20s; use %s", method, r->allowed)
                          : refuse(&r->error, STATUS_NOT_FOUND,
-                                  "there is no route %.100s; start from /v1/jobs, /v1/datasets or "
-                                  "/v1/methods",
-                                  path);
+                                  "there is no route %.100s; /openapi.json lists them", path);
 }

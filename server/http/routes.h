@@ -17,11 +17,15 @@ bool list_jobs(request *r);
 bool cancel_job(request *r);
 bool delete_job(request *r);
 bool fetch_trace(request *r);
+bool fetch_request(request *r);
 bool reply_with_awaited_job(request *r);
 
 /* routes_fits.c */
 bool resolve_warm_start(request *r, document *text);
 bool predict_rows(request *r);
+
+/* routes_page.c */
+bool fetch_page(request *r);
 
 /* routes_plot.c */
 bool fetch_plot(request *r);

@@ -141,13 +141,6 @@ bool add_dataset(request *r) {
            reply_location(r, "datasets", id);
 }
 
-static bool reply_if(request *r, bool found, buffer *body) {
-    if (!found) {
-        buffer_release(body);
-    }
-    return found && reply_with_json(r, MHD_HTTP_OK, body);
-}
-
 bool fetch_dataset(request *r) {
     store *storage = r->app->storage;
     buffer body = {0};

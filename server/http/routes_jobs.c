@@ -1,6 +1,7 @@
 #include <math.h>
 #include <string.h>
 
+#include "api/json/echo.h"
 #include "api/json/writer.h"
 #include "api/number.h"
 #include "api/trace.h"
@@ -101,6 +102,17 @@ bool fetch_trace(request *r) {
     buffer_release(&trace);
     return as_csv ? reply_with_text(r, MHD_HTTP_OK, "text/csv; charset=utf-8", &body)
                   : reply_with_json(r, MHD_HTTP_OK, &body);
+}
+
+bool fetch_request(request *r) {
+    int64_t longest = INT64_MAX;
+    stored_request submitted = {0};
+    buffer body = {0};
+    const bool written = request_integer(r, "longest", 0, INT64_MAX, &longest) &&
+                         stored_request_open(r->app->storage, r->id, &submitted, &r->error) &&
+                         write_document(&body, &submitted.text, (size_t)longest, &r->error);
+    stored_request_release(&submitted);
+    return reply_if(r, written, &body);
 }
 
 /* ---- Listing ---- */

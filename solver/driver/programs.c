@@ -184,7 +184,7 @@ typedef struct {
     bool ignores_costs;
     bool hasty; /* it gives up if it crawls */
 
-    bool polishing; /* a point is optimal already */
+    bool polishing;  /* a point is optimal already */
     int short_steps; /* in a row */
     double least_violation;
     verdict previous;

@@ -34,13 +34,18 @@ const descent_method *descent_method_at(size_t index) {
     return index < METHOD_COUNT ? &methods[index]->about : NULL;
 }
 
-const method *method_named(const char *name) {
-    for (size_t i = 0; i < METHOD_COUNT; i++) {
-        if (!name || strcmp(name, methods[i]->about.name) == 0) {
-            return methods[i];
-        }
+/* METHOD_COUNT if there is none of that name. */
+static size_t place_of(const char *name) {
+    size_t place = 0;
+    while (name && place < METHOD_COUNT && strcmp(name, methods[place]->about.name) != 0) {
+        place++;
     }
-    return NULL;
+    return place;
+}
+
+const method *method_named(const char *name) {
+    const size_t place = place_of(name);
+    return place < METHOD_COUNT ? methods[place] : NULL;
 }
 
 static bool suits(const method *candidate, unsigned traits) {
@@ -50,22 +55,24 @@ static bool suits(const method *candidate, unsigned traits) {
 
 bool check_algorithm(const descent_algorithm *algorithm, const descent_problem *problem,
                      unsigned traits, descent_error *error) {
-    const method *chosen = method_named(algorithm->method);
-    if (chosen && suits(chosen, traits)) {
+    const size_t place = place_of(algorithm->method);
+    const bool known = place < METHOD_COUNT;
+    const method *chosen = methods[known ? place : 0];
+    if (known && suits(chosen, traits)) {
         return check_options(algorithm, &chosen->about, error) &&
                (!chosen->check || chosen->check(algorithm, problem, error));
     }
-    suggestion names = {.given = chosen || !algorithm->method ? "" : algorithm->method};
+    suggestion names = {.given = known ? "" : algorithm->method};
     for (size_t i = 0; i < METHOD_COUNT; i++) {
-        if (!chosen || suits(methods[i], traits)) {
+        if (!known || suits(methods[i], traits)) {
             suggestion_offer(&names, methods[i]->about.name);
         }
     }
-    if (chosen && (traits & TRAIT_ROWS)) {
+    if (known && (traits & TRAIT_ROWS)) {
         return reject(error, "algorithm/method", "\"%s\" takes no rows of constraints; %s",
                       chosen->about.name, suggestion_advice(&names));
     }
-    if (chosen) {
+    if (known) {
         return reject(error, "algorithm/method", "\"%s\" solves only %s; %s", chosen->about.name,
                       chosen->about.solves, suggestion_advice(&names));
     }
