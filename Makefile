@@ -3,11 +3,15 @@
 # make run      serve on 127.0.0.1:8080; pass flags as ARGS="..."
 # make install  under PREFIX, which is /usr/local; DESTDIR goes before it
 # make deb      a Debian package with a systemd unit, in build/
-# make test     every test; with SANITIZE=address,undefined or SANITIZE=thread, those that run C
+# make test     the tests; with SANITIZE=address,undefined or SANITIZE=thread, those that run C
+#               test-system is only those in Python, and ARGS goes to pytest
+#               test-cluster runs the daemon's against PostgreSQL, and three nodes through faults
+#               test-container builds the image, and solves a job in it
 # make fuzz     each reader under libFuzzer, for FUZZ_SECONDS
 # make lint     every linter and type checker, and that the code compiles for arm64
 # make bench    the measurements in docs/performance.md
 # make race     of those, only the race against other solvers; ARGS=--help lists its options
+# make load     of those, only the daemon and a cluster under load
 # make studies  the comparisons in docs/choosing.md, and their plots; needs python3
 #
 # Each installs the packages that it lacks.
@@ -33,10 +37,10 @@ COMMON := -pthread -ffp-contract=off -fno-math-errno $(WARNINGS) $(SANITIZER)
 # These run pkg-config when first used, by which time it has been installed.
 once = $(eval $1 := $2)$($1)
 INCLUDES = $(call once,INCLUDES,-I. -D_GNU_SOURCE \
-	$(patsubst -I%,-isystem %,$(shell pkg-config --cflags openblas)))
+	$(patsubst -I%,-isystem %,$(shell pkg-config --cflags openblas libpq)))
 SOLVER_LIBS := -lamd -lcamd -llapacke -lopenblas -lsleef -lm
 API_LIBS := -ljansson -lz -lbz2 -llzma -lstdc++ $(SOLVER_LIBS)
-SERVER_LIBS := -lmicrohttpd -lsqlite3 -lnettle -lxxhash $(API_LIBS)
+SERVER_LIBS := -lmicrohttpd -lsqlite3 -lpq -lcurl -lnettle -lxxhash $(API_LIBS)
 
 X86_SOURCES := solver/linalg/kernels_avx2.c solver/linalg/kernels_avx512.c
 flags_of = $(if $(filter %_avx2.c,$1),-mavx2 -mfma)$(if $(filter %_avx512.c,$1),-mavx512f -mfma)
@@ -63,9 +67,10 @@ all: $(BUILD)/descentd $(BUILD)/descent $(BUILD)/libdescent.a
 # One run for all the goals, since two apt-gets cannot run at once.
 goal = $(if $(filter $1,$(MAKECMDGOALS)),$2)
 PURPOSES := build $(call goal,demo test,demo) $(call goal,lint lint-web format,lint) \
-	$(call goal,test bench lint fuzz,test) $(call goal,test test-clients,clients install deb) \
-	$(call goal,fuzz,fuzz) $(call goal,install deb,install) $(call goal,deb,deb) \
-	$(call goal,test test-clients bench race lint lint-python format,python)
+	$(call goal,test test-cluster bench load lint fuzz,test) $(call goal,fuzz,fuzz) \
+	$(call goal,test test-system,system install deb) $(call goal,test-cluster bench load,cluster) \
+	$(call goal,test-container,container) $(call goal,install deb,install) $(call goal,deb,deb) \
+	$(call goal,test% bench race lint lint-python format,python)
 
 .PHONY: packages race-packages lint-packages test-packages web-packages
 packages:
@@ -75,6 +80,7 @@ RACE_VENV := build/venv/race
 LINT_VENV := build/venv/lint
 TEST_VENV := build/venv/test
 NODE_TOOLS := build/node
+PROMTOOL := build/tools/promtool
 
 # The race goes on without a peer that cannot be installed, and reports it as missing.
 race-packages: | packages
@@ -84,8 +90,11 @@ race-packages: | packages
 lint-packages: | packages
 	@scripts/make-venv $(LINT_VENV) scripts/requirements-lint.txt
 
-test-packages: | packages
-	@scripts/make-venv $(TEST_VENV) tests/clients/requirements.txt
+$(PROMTOOL): | packages
+	@scripts/fetch-promtool $@
+
+test-packages: | packages $(PROMTOOL)
+	@scripts/make-venv $(TEST_VENV) tests/system/requirements.txt
 
 web-packages: $(NODE_TOOLS)/installed
 $(NODE_TOOLS)/installed: scripts/web/package.json scripts/web/eslint.config.js | packages
@@ -124,7 +133,7 @@ $(BUILD)/libdescent.a: $(SOLVER)
 	@$(AR) rcs $@ $(BUILD)/descent.o
 
 $(BUILD)/tests/%: $(BUILD)/objects/tests/%.c.o $(SUPPORT) $(API) $(SOLVER)
-	@$(link) -lcmocka -lcurl -lsqlite3 $(API_LIBS)
+	@$(link) -lcmocka -lcurl -lsqlite3 -lpq $(API_LIBS)
 
 # The library as a user links it.
 $(BUILD)/tests/unit/test_library: $(BUILD)/objects/tests/unit/test_library.c.o $(BUILD)/libdescent.a
@@ -149,16 +158,25 @@ studies: $(BUILD)/descentd
 run: $(BUILD)/descentd
 	$< $(ARGS)
 
-PYTEST = BUILD=$(BUILD) $(TEST_VENV)/bin/python -m pytest tests/clients \
-	$(if $(SANITIZE),-m sanitized)
+# tests/system/conftest.py says which tests each mark selects.
+pytest = BUILD=$(BUILD) PROMTOOL=$(PROMTOOL) $(TEST_VENV)/bin/python -m pytest -m '$1' $(ARGS)
+SYSTEM_TESTS := $(if $(SANITIZE),(service or commands) and not plain,not cluster and not container)
+INTEGRATION_TESTS := $(call programs_in,tests/integration)
 
 test: all $(TESTS) | test-packages
 	@DESCENTD=$(BUILD)/descentd tests/run $(TESTS)
-	@$(PYTEST)
+	@$(call pytest,$(SYSTEM_TESTS))
 
-.PHONY: test-clients
-test-clients: all | test-packages
-	@$(PYTEST) $(ARGS)
+.PHONY: test-system test-cluster test-container
+test-system: all | test-packages
+	@$(call pytest,$(SYSTEM_TESTS))
+
+test-cluster: all $(INTEGRATION_TESTS) | test-packages
+	@DESCENTD=$(BUILD)/descentd tests/with-postgres tests/run $(INTEGRATION_TESTS)
+	@tests/with-postgres env $(call pytest,(cluster or service) and not sqlite$(if $(SANITIZE), and not plain))
+
+test-container: | test-packages
+	@$(call pytest,container)
 
 FUZZ_SECONDS ?= 10
 FUZZERS := $(call programs_in,tests/fuzz)
@@ -178,9 +196,18 @@ BEST_KERNELS := env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE
 RACE = $(BEST_KERNELS) PYTHONPATH=$(CURDIR)/tests/bench $(RACE_VENV)/bin/python -m race \
 	--daemon $(BUILD)/descentd $(ARGS)
 
+MEASURE = $(BEST_KERNELS) DESCENTD=$(BUILD)/descentd
+LOAD_BENCHES := $(addprefix $(BUILD)/tests/bench/bench_,load cluster)
+LOAD = $(MEASURE) $(word 1,$(LOAD_BENCHES)) && $(MEASURE) tests/with-postgres $(word 2,$(LOAD_BENCHES))
+
 bench: all $(BENCHES) | race-packages
-	@for bench in $(BENCHES); do $(BEST_KERNELS) DESCENTD=$(BUILD)/descentd $$bench || exit; done
+	@for bench in $(filter-out $(LOAD_BENCHES),$(BENCHES)); do $(MEASURE) $$bench || exit; done
+	@$(LOAD)
 	@$(RACE)
+
+.PHONY: load
+load: all $(LOAD_BENCHES)
+	@$(LOAD)
 
 race: $(BUILD)/descentd | race-packages
 	@$(RACE)
@@ -188,9 +215,10 @@ race: $(BUILD)/descentd | race-packages
 # ---- Linting ----
 
 SOURCES := $(call sources_in,solver api server clients tests)
-HEADERS := $(shell find solver api server clients tests -name '*.h')
-SCRIPTS := $(shell grep -rlI '^\#!/usr/bin/env bash' .ci clients packaging scripts tests)
-PYTHON_SOURCES := $(shell find clients tests -name build -prune -o -name '*.py' -print)
+HEADERS := $(shell find solver api server clients tests -name '*.h' 2>/dev/null)
+SCRIPTS := $(shell grep -rlI '^\#!/usr/bin/env bash' .ci clients docker packaging scripts tests \
+	2>/dev/null)
+PYTHON_SOURCES := $(shell find clients tests -name build -prune -o -name '*.py' -print 2>/dev/null)
 WEB_SOURCES := $(wildcard clients/web/*.js clients/web/*.css clients/web/*.html)
 PORTABLE := $(filter-out $(X86_SOURCES) tests/%,$(filter %.c,$(SOURCES)))
 PRETTIER := $(NODE_TOOLS)/node_modules/.bin/prettier --print-width 100 --log-level warn
@@ -204,7 +232,7 @@ lint-python: | lint-packages
 	@$(LINT_VENV)/bin/ruff check --quiet $(PYTHON_SOURCES)
 	@$(LINT_VENV)/bin/ruff format --quiet --check $(PYTHON_SOURCES)
 	@$(LINT_VENV)/bin/mypy --strict --scripts-are-modules --no-error-summary \
-		$(filter-out tests/clients/%,$(PYTHON_SOURCES))
+		$(filter-out tests/system/%,$(PYTHON_SOURCES))
 
 lint-web: | web-packages
 	@$(NODE_TOOLS)/node_modules/.bin/eslint --config $(NODE_TOOLS)/eslint.config.js clients/web

@@ -7,6 +7,7 @@
 
 bool refuse(api_error *error, unsigned status, const char *format, ...) {
     error->status = status;
+    error->passing = false;
     error->pointer[0] = '\0';
     va_list arguments;
     va_start(arguments, format);
@@ -17,6 +18,7 @@ bool refuse(api_error *error, unsigned status, const char *format, ...) {
 
 bool refuse_field(api_error *error, const char *pointer, const char *format, ...) {
     error->status = STATUS_INVALID;
+    error->passing = false;
     text_format(error->pointer, sizeof error->pointer, "%s", pointer);
     va_list arguments;
     va_start(arguments, format);
@@ -29,12 +31,15 @@ bool refuse_for_memory(api_error *error) {
     return refuse(error, STATUS_UNAVAILABLE, "the server is out of memory; try again later");
 }
 
+bool means_full_disk(int cause) {
+    return cause == ENOSPC || cause == EDQUOT || cause == EFBIG;
+}
+
 bool refuse_for_errno(api_error *error, const char *action) {
     const int cause = errno;
     char text[100];
-    const unsigned status = cause == ENOSPC || cause == EDQUOT   ? STATUS_DISK_FULL
-                            : cause == ENOMEM || cause == EMFILE ? STATUS_UNAVAILABLE
-                                                                 : STATUS_INTERNAL;
+    const bool is_short = cause == ENOMEM || cause == EMFILE || cause == ENFILE;
+    const unsigned status = means_full_disk(cause) ? STATUS_DISK_FULL : is_short ? STATUS_UNAVAILABLE : STATUS_INTERNAL;
     return refuse(error, status, "could not %s: %s", action, strerror_r(cause, text, sizeof text));
 }
 
@@ -52,6 +57,7 @@ static const char *title_of(unsigned status) {
         const char *title;
     } titles[] = {
         {STATUS_BAD_REQUEST, "Bad Request"},
+        {STATUS_UNAUTHORIZED, "Unauthorized"},
         {STATUS_FORBIDDEN, "Forbidden"},
         {STATUS_NOT_FOUND, "Not Found"},
         {STATUS_METHOD_NOT_ALLOWED, "Method Not Allowed"},

@@ -67,6 +67,11 @@ uint64_t machine_memory(void) {
     return (uint64_t)fmax(1 << 26, fmin(installed, fmin(group_limit("memory.max"), old_limit)));
 }
 
+double machine_resident_bytes(void) {
+    char text[100];
+    return read_line("/proc/self/status", "VmRSS:", text, sizeof text) ? 1024 * strtod(text, NULL) : -1;
+}
+
 uint64_t machine_open_files(void) {
     struct rlimit limit = {0};
     if (getrlimit(RLIMIT_NOFILE, &limit) != 0) {

@@ -7,6 +7,9 @@
 uint64_t machine_cores(void);
 uint64_t machine_memory(void);
 
+/* What it has in memory now; negative if that cannot be told. */
+double machine_resident_bytes(void);
+
 /* Raises the limit on open files as far as is allowed, and returns it. */
 uint64_t machine_open_files(void);
 

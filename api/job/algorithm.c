@@ -39,12 +39,17 @@ static bool add_option(option_list *options, const field *place, const field *f)
     return true;
 }
 
-static bool is_group(const field *f) {
+/* The list's end if there is none. */
+static const descent_setting *common_setting(const char *name) {
     const descent_setting *setting = descent_common_settings();
-    while (setting->name && strcmp(setting->name, f->pointer + strlen("/algorithm/")) != 0) {
+    while (setting->name && strcmp(setting->name, name) != 0) {
         setting++;
     }
-    return setting->members != NULL;
+    return setting;
+}
+
+static bool is_group(const field *f) {
+    return common_setting(f->pointer + strlen("/algorithm/"))->members != NULL;
 }
 
 /* A choice with its parameters, or a group of settings, which has no "type". */
@@ -129,5 +134,29 @@ bool read_warm_start(const field *f, job_spec *job) {
     descent_option *options = (descent_option *)job->algorithm.options;
     options[job->algorithm.option_count++] =
         (descent_option){"x0", .values = start, .count = count};
+    return true;
+}
+
+bool job_cap_time(job_spec *job, double seconds, api_error *error) {
+    const descent_setting *limit = common_setting("time_limit");
+    const size_t count = job->algorithm.option_count;
+    size_t place = 0;
+    while (place < count && strcmp(job->algorithm.options[place].name, limit->name) != 0) {
+        place++;
+    }
+    if ((place < count ? job->algorithm.options[place].number : limit->default_number) <= seconds) {
+        return true;
+    }
+    descent_option *options = arena_take(&job->memory, count + 1, sizeof *options);
+    if (!options) {
+        return refuse_for_memory(error);
+    }
+    for (size_t i = 0; i < count; i++) {
+        options[i] = job->algorithm.options[i];
+    }
+    options[place] = (descent_option){.name = limit->name, .number = seconds};
+    job->algorithm.options = options;
+    job->algorithm.option_count = count + (place == count);
+    job->time_cap = seconds;
     return true;
 }

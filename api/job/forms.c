@@ -12,6 +12,7 @@ enum { MAX_NAMES = 24 };
 static const form_field only_type[] = {{"type", .required = true}, {0}};
 
 // clang-format off
+#define LOSS_FIELD {"loss", "squared by default", .schema = "Loss"}
 #define CONSTRAINT_FIELD {"constraint", "the set that x stays in", .schema = "Constraint"}
 
 #define MODEL_FIELDS                                                                               \
@@ -23,7 +24,6 @@ static const form_field only_type[] = {{"type", .required = true}, {0}};
     {"target", "by default the LIBSVM label, or else the last column", .schema = "Column"},        \
     {"features", "by default the other columns", .schema = "Columns"},                             \
     {"missing", "what an empty cell in a used column leads to", NAMES("error", "drop")},           \
-    {"loss", "squared by default", .schema = "Loss"},                                              \
     {"l1", "the weight of each |x|", .schema = "OneOrEach"},                                       \
     {"l2", "the weight of each x^2 / 2", .schema = "OneOrEach"},                                   \
     {"standardize", "scales each column's penalty by its spread", .schema = "Flag"},               \
@@ -48,9 +48,9 @@ static const form_field only_type[] = {{"type", .required = true}, {0}};
 const form problem_forms[] = {
     [DESCENT_LEAST_SQUARES] = {"least_squares", "half the sum of squared residuals, and a penalty",
                                FIELDS(MODEL_FIELDS,
-                                      {"intercept", "false by default", .schema = "Flag"})},
+                                      {"loss", "fit has the others", NAMES("squared")}, {"intercept", "false by default", .schema = "Flag"})},
     [DESCENT_FIT] = {"fit", "a linear model's mean loss, and a penalty",
-                     FIELDS(MODEL_FIELDS, {"intercept", "true by default", .schema = "Flag"})},
+                     FIELDS(MODEL_FIELDS, LOSS_FIELD, {"intercept", "true by default", .schema = "Flag"})},
     [DESCENT_QUADRATIC] = {"quadratic", "x'Px / 2 + c'x + constant",
                            FIELDS({"P", "it must be convex", .schema = "SymmetricMatrix"},
                                   PROGRAM_FIELDS)},
@@ -59,7 +59,7 @@ const form problem_forms[] = {
                                 {"variables", "with their starts", "Variables", .required = true},
                                 {"constants", "by name", .schema = "Constants"}, CONSTRAINT_FIELD)},
     [DESCENT_NETWORK] = {"network", "a multilayer perceptron's mean loss",
-                         FIELDS(MODEL_FIELDS, {"hidden", "the layers' widths", .schema = "Indices"},
+                         FIELDS(MODEL_FIELDS, LOSS_FIELD, {"hidden", "the layers' widths", .schema = "Indices"},
                                 {"activation", "relu or tanh", .schema = "Text"})},
     [DESCENT_LINEAR] = {"linear", "c'x + constant", FIELDS(PROGRAM_FIELDS)},
     {0},
@@ -100,6 +100,7 @@ const form_field job_fields[] = {
     {"name", "a label, which need not be unique", .schema = "Text"},
     {"priority", "higher starts sooner; 0 by default", .lowest = -1e9, .highest = 1e9},
     {"task", "solve by default", .schema = "Task"},
+    {"webhook", "a URL to call when the job ends, if the server allows it", .schema = "Text"},
     {0},
 };
 

@@ -19,9 +19,10 @@ static bool read_heading(const field *root, job_spec *job) {
     }
     const field name = field_member(root, "name");
     const field task = field_member(root, "task");
+    const field webhook = field_member(root, "webhook");
     double number = 0;
 
-    if (!form_check(root, job_fields) || !field_text(&name, &job->name) ||
+    if (!form_check(root, job_fields) || !field_text(&name, &job->name) || !field_text(&webhook, &job->webhook) ||
         !form_integer(root, job_fields, "priority", &number) || !read_task(&task, job)) {
         return false;
     }

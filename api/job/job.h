@@ -13,6 +13,8 @@ typedef enum { TASK_SOLVE, TASK_ANALYZE, TASK_PATH } job_task;
 typedef struct {
     arena memory;
     const char *name; /* or NULL */
+    const char *webhook; /* likewise */
+    double time_cap; /* if job_cap_time lowered the limit, to what; else 0 */
     int64_t priority;
     job_task task;
     descent_path path;
@@ -40,6 +42,9 @@ const char *job_dataset(const document *text);
 /* `data` is that dataset, or NULL if there is no such. Release the spec whatever the outcome. */
 bool job_read(const document *text, const table *data, job_spec *job, api_error *error);
 void job_release(job_spec *job);
+
+/* Lowers its time limit to this, if it is higher. */
+bool job_cap_time(job_spec *job, double seconds, api_error *error);
 
 /* The bytes that running it takes, on a machine of so many cores. */
 double job_bytes(const job_spec *job, size_t cores);

@@ -136,6 +136,10 @@ static bool unexpected_word(splitter *s) {
     return not_json(s, found, advice);
 }
 
+size_t splitter_bytes(const splitter *s) {
+    return s->numbers.size + 2 * s->skeleton.size + VALUE_BYTES * s->values;
+}
+
 static bool past_limit(splitter *s, const char *what, int limit) {
     return refuse(s->error, STATUS_INVALID, "at line %zu, column %zu, %s is past its limit of %d",
                   s->token.line, s->token.column, what, limit);
@@ -145,7 +149,7 @@ static bool check_memory(splitter *s) {
     if (s->skeleton.failed || s->numbers.failed || s->string_notes.failed) {
         return refuse_for_memory(s->error);
     }
-    return s->numbers.size + 2 * s->skeleton.size + VALUE_BYTES * s->values <= s->memory_limit ||
+    return splitter_bytes(s) <= s->memory_limit ||
            refuse(s->error, STATUS_TOO_LARGE,
                   "this JSON would take more than the %zu bytes of memory allowed; upload the "
                   "data as a dataset",

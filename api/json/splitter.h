@@ -12,6 +12,9 @@ typedef struct splitter splitter;
 splitter *splitter_create(size_t memory_limit);
 void splitter_destroy(splitter *s);
 
+/* What the document so far would take. */
+size_t splitter_bytes(const splitter *s);
+
 /* After false, only destroy it. */
 bool splitter_feed(splitter *s, const char *data, size_t size, api_error *error);
 

@@ -35,11 +35,12 @@ async function houses() {
 
 async function race() {
   const next = noise();
-  const A = repeat(60, () => repeat(30, (j) => Number((next() * 0.93 ** j).toFixed(4))));
+  const A = repeat(60, () => repeat(30, (j) => Number((next() * 0.96 ** j).toFixed(4))));
   const problem = { type: "least_squares", A, b: repeat(60, () => Number(next().toFixed(4))) };
   const jobs = [];
   for (const method of ["lbfgs", "gradient", "nesterov"]) {
-    const algorithm = { method, max_iterations: 400, tolerance: 1e-12, trace_every: 1 };
+    const restart = method === "nesterov" ? "none" : undefined; // which has the bound
+const algorithm = { method, restart, max_iterations: 300, tolerance: 1e-12, trace_every: 1 };
     jobs.unshift(await submit({ name: method, problem, algorithm }));
   }
   return jobs;

@@ -3,9 +3,10 @@
  * the route, then perhaps in the parking lot.
  *
  * A reply before the body has been read closes the connection, and the client may never see it. So
- * a refused body is read and dropped, unless it is too large. */
+ * a refused body is read and dropped, unless it is large or the client waits to be asked for it. */
 #include "server/http/http.h"
 
+#include <math.h>
 #include <netinet/in.h>
 #include <stdlib.h>
 #include <time.h>
@@ -17,11 +18,10 @@
 #include "solver/linalg/vector.h"
 
 enum {
-    IDLE_SECONDS = 120,
     CONNECTION_BYTES = 128 * 1024, /* half of it is the largest piece of a body */
-    MAX_CONNECTIONS = 20000,
+    SURPLUS_CONNECTIONS = 128,     /* past the limit, to be told so */
     SPARE_FILES = 256,
-    DRAINED_BYTES = 64 << 20, /* of a body that turned out too large */
+    DRAINED_BYTES = 64 << 20, /* of a body that is refused by its headers, or past the limit */
 };
 
 static const double FAREWELL_SECONDS = 1;
@@ -32,29 +32,39 @@ static bool refuse_as_too_large(request *r) {
                   (unsigned long long)r->app->settings.max_body);
 }
 
+static void stop_clock(request *r) {
+    r->seconds = isnan(r->seconds) ? clock_seconds() - r->began : r->seconds;
+}
+
+/* An outage is logged once, where it is noticed. */
 static enum MHD_Result send_reply(request *r) {
-    if (r->failed && r->error.status >= STATUS_INTERNAL && !r->app->stopping) {
-        log_line("%s %s: %s", r->route->method, r->route->path, r->error.detail);
+    if (r->failed && r->error.status >= STATUS_INTERNAL && r->error.status != STATUS_UNAVAILABLE) {
+        log_line("%s %s: %s", r->method, r->path, r->error.detail);
     }
-    if (r->failed && !reply_with_error(r)) {
+    stop_clock(r);
+    if ((r->failed && !reply_with_error(r)) || !add_guard_headers(r)) {
         return MHD_NO;
     }
     return MHD_queue_response(r->connection, r->status, r->reply);
 }
 
 static enum MHD_Result begin(request *r, const char *method, const char *path) {
-    const char *length = request_header(r, MHD_HTTP_HEADER_CONTENT_LENGTH);
-    r->failed = !check_site(r) || !find_route(r, method, path);
-    if (length && strtoull(length, NULL, 10) > r->app->settings.max_body) {
+    const char *declared = request_header(r, MHD_HTTP_HEADER_CONTENT_LENGTH);
+    const uint64_t length = declared ? strtoull(declared, NULL, 10) : 0;
+    note_arrival(r, method, path);
+    connection_expect(&r->app->connections, r->connection);
+    r->failed = r->is_unwelcome = !admit_request(r, method, path);
+    if (!r->failed && length > r->app->settings.max_body) {
         r->failed = !refuse_as_too_large(r);
         return send_reply(r);
     }
-    return MHD_YES;
+    return r->failed && (length > DRAINED_BYTES || request_header(r, MHD_HTTP_HEADER_EXPECT)) ? send_reply(r) : MHD_YES;
 }
 
 static enum MHD_Result receive(request *r, const char *data, size_t size) {
     const uint64_t limit = r->app->settings.max_body;
     r->body_size += size;
+    connection_credit(&r->app->connections, r->connection, size);
     if (!r->failed) {
         r->failed = r->body_size > limit ? !refuse_as_too_large(r)
                                          : r->route->receive && !r->route->receive(r, data, size);
@@ -62,7 +72,7 @@ static enum MHD_Result receive(request *r, const char *data, size_t size) {
     if (r->failed) {
         request_drop_body(r);
     }
-    return r->body_size <= limit + DRAINED_BYTES ? MHD_YES : MHD_NO;
+    return r->body_size <= (r->is_unwelcome ? 0 : limit) + DRAINED_BYTES ? MHD_YES : MHD_NO;
 }
 
 static void run_route(void *context) {
@@ -82,6 +92,7 @@ static void hand_over(request *r) {
 }
 
 static enum MHD_Result advance(request *r) {
+    connection_excuse(r->connection);
     if (!r->failed && !r->handled) {
         r->handled = true;
         if (r->route->thread != ON_HTTP_THREAD) {
@@ -91,6 +102,7 @@ static enum MHD_Result advance(request *r) {
         r->failed = !r->route->handle(r);
     }
     if (!r->failed && r->wait.awaited) {
+        stop_clock(r);
         if (parking_enter(&r->app->lot, &r->wait)) {
             return MHD_YES;
         }
@@ -109,7 +121,7 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *connecti
         if (!r) {
             return MHD_NO;
         }
-        *r = (request){.app = context, .connection = connection, .upload = -1};
+        *r = (request){.app = context, .connection = connection, .owner = "", .upload = -1};
         r->app->open_requests++;
         return begin(r, method, path);
     }
@@ -120,10 +132,11 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *connecti
 
 static void on_completion(void *context, struct MHD_Connection *connection, void **state,
                           enum MHD_RequestTerminationCode reason) {
-    (void)connection;
     (void)reason;
     request *r = *state;
+    connection_expect(&((service *)context)->connections, connection);
     if (r) {
+        note_departure(r);
         if (r->reply) {
             MHD_destroy_response(r->reply);
         }
@@ -155,16 +168,26 @@ int http_listen(const config *settings, unsigned *port, api_error *error) {
 }
 
 struct MHD_Daemon *http_start(service *app, int socket, api_error *error) {
+    const config *settings = &app->settings;
     const size_t files = clamped(machine_open_files(), 2 * (size_t)SPARE_FILES, SIZE_MAX);
-    const unsigned connections = (unsigned)smaller(files - SPARE_FILES, MAX_CONNECTIONS);
     const unsigned threads = (unsigned)clamped(machine_cores() / 2, 2, 8);
+    app->connections.limit = smaller(files - SPARE_FILES - SURPLUS_CONNECTIONS, settings->max_connections);
+    app->connections.timeout = (double)settings->idle_timeout;
+    struct MHD_OptionItem tls[] = {
+        {settings->tls_cert ? MHD_OPTION_HTTPS_MEM_CERT : MHD_OPTION_END, 0, app->tls_cert.data},
+        {MHD_OPTION_HTTPS_MEM_KEY, 0, app->tls_key.data},
+        {MHD_OPTION_HTTPS_PRIORITIES, 0, "NORMAL:-VERS-TLS1.0:-VERS-TLS1.1"},
+        {MHD_OPTION_END, 0, NULL}};
     struct MHD_Daemon *daemon = MHD_start_daemon(
-        MHD_USE_EPOLL_INTERNAL_THREAD | MHD_ALLOW_SUSPEND_RESUME, 0, NULL, NULL, on_request, app,
+        MHD_USE_EPOLL_INTERNAL_THREAD | MHD_ALLOW_SUSPEND_RESUME | (settings->tls_cert ? MHD_USE_TLS : 0), 0, NULL, NULL, on_request, app,
         MHD_OPTION_LISTEN_SOCKET, socket, MHD_OPTION_THREAD_POOL_SIZE, threads,
-        MHD_OPTION_CONNECTION_LIMIT, connections, MHD_OPTION_CONNECTION_TIMEOUT,
-        (unsigned)IDLE_SECONDS, MHD_OPTION_CONNECTION_MEMORY_LIMIT, (size_t)CONNECTION_BYTES,
-        MHD_OPTION_NOTIFY_COMPLETED, on_completion, app, MHD_OPTION_END);
-    if (!daemon) {
+        MHD_OPTION_CONNECTION_LIMIT, (unsigned)app->connections.limit + SURPLUS_CONNECTIONS, MHD_OPTION_CONNECTION_TIMEOUT,
+        (unsigned)settings->idle_timeout, MHD_OPTION_CONNECTION_MEMORY_LIMIT, (size_t)CONNECTION_BYTES,
+        MHD_OPTION_NOTIFY_CONNECTION, on_connection, &app->connections,
+        MHD_OPTION_NOTIFY_COMPLETED, on_completion, app, MHD_OPTION_ARRAY, tls, MHD_OPTION_END);
+    if (!daemon && settings->tls_cert) {
+        refuse(error, STATUS_INVALID, "could not serve HTTPS; --tls-cert and --tls-key must be a PEM certificate and its key, without a passphrase");
+    } else if (!daemon) {
         refuse_for_errno(error, "start the HTTP threads");
     }
     return daemon;

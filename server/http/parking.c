@@ -5,7 +5,7 @@
 static const double TICK_SECONDS = 0.05;
 
 static bool is_due(const parking *lot, const parked *visitor, double now) {
-    return lot->closed || visitor->awaited->events >= visitor->events || now >= visitor->deadline;
+    return lot->closed || visitor->awaited->last_event >= visitor->event || now >= visitor->deadline;
 }
 
 /* With the lock held. */
@@ -72,8 +72,8 @@ bool parking_enter(parking *lot, parked *visitor) {
     return waits;
 }
 
-void parking_review(void *lot) {
-    pthread_mutex_lock(&((parking *)lot)->lock);
+void parking_review(parking *lot) {
+    pthread_mutex_lock(&lot->lock);
     resume_due(lot);
-    pthread_mutex_unlock(&((parking *)lot)->lock);
+    pthread_mutex_unlock(&lot->lock);
 }

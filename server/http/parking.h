@@ -10,11 +10,11 @@
 
 #include "server/jobs/job.h"
 
-/* Wait until the job has this many events, or until the deadline. */
+/* Wait until the job has the event with this id, or until the deadline. */
 typedef struct parked {
     struct MHD_Connection *connection;
     job *awaited;
-    int64_t events;
+    int64_t event;
     double deadline;
     LIST_ENTRY(parked) link;
 } parked;
@@ -37,6 +37,6 @@ void parking_close(parking *lot);
 bool parking_enter(parking *lot, parked *visitor);
 
 /* Resumes those whose wait is over. */
-void parking_review(void *lot);
+void parking_review(parking *lot);
 
 #endif

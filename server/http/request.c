@@ -98,6 +98,7 @@ bool reply_with_error(request *r) {
     return reply_with_text(r, status, "application/problem+json", &body) &&
            (status != STATUS_METHOD_NOT_ALLOWED ||
             reply_header(r, MHD_HTTP_HEADER_ALLOW, r->allowed)) &&
+           (status != STATUS_UNAUTHORIZED || reply_header(r, MHD_HTTP_HEADER_WWW_AUTHENTICATE, "Bearer realm=\"descentd\"")) &&
            ((status != STATUS_TOO_MANY && status != STATUS_UNAVAILABLE) ||
             reply_header(r, MHD_HTTP_HEADER_RETRY_AFTER, "1"));
 }
@@ -107,6 +108,8 @@ void request_drop_body(request *r) {
         (void)MHD_destroy_post_processor(r->form); /* it says only whether the form was whole */
     }
     splitter_destroy(r->json);
+    r->app->memory.bodies -= r->json_bytes;
+    r->json_bytes = 0;
     transcoder_release(&r->json_text);
     file_close(&r->upload);
     (void)XXH3_freeState(r->digest); /* it cannot fail */

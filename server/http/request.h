@@ -2,6 +2,7 @@
 #ifndef SERVER_HTTP_REQUEST_H
 #define SERVER_HTTP_REQUEST_H
 
+#include <netinet/in.h>
 #include <xxhash.h>
 
 #include "api/json/splitter.h"
@@ -12,10 +13,16 @@ typedef struct request request;
 
 typedef enum { ON_HTTP_THREAD, ON_CHORE_THREAD, ON_UPLOAD_THREAD } route_thread;
 
+typedef enum {
+    FOR_TOKEN_HOLDERS,
+    FOR_ANYONE,  /* but not for other sites */
+    FOR_PROBES,  /* under any name, and past the limit on connections */
+} route_audience;
+
 /* Each function returns false after filling in the request's error. */
 typedef struct {
     const char *method;
-    const char *path; /* a star stands for an id */
+    const char *path; /* "{id}" stands for one segment */
     route_thread thread;
 
     /* Makes a reply, or says which job to answer with once it has ended or the wait has. */
@@ -26,6 +33,8 @@ typedef struct {
 
     /* The query parameters that it takes, ending with NULL; NULL to pass over unknown ones. */
     const char *const *parameters;
+
+    route_audience audience;
 } route;
 
 enum { ALLOWED_SIZE = 40 };
@@ -34,13 +43,18 @@ struct request {
     service *app;
     struct MHD_Connection *connection;
     const route *route;
+    const token_holder *holder; /* NULL without tokens */
+    const char *owner;
+    const char *foreign_origin; /* that is allowed, or NULL */
     char id[2 * ID_SIZE];
     char allowed[ALLOWED_SIZE]; /* the methods that the path has */
     uint64_t body_size;
     bool handled;
+    bool is_unwelcome; /* refused by its headers alone */
     chore work;
 
     splitter *json;
+    int64_t json_bytes; /* charged to the budget */
     transcoder json_text;
     struct MHD_PostProcessor *form; /* if the upload is inside one */
     size_t form_files;
@@ -50,6 +64,13 @@ struct request {
     parked wait;
     bool submitted; /* the awaited job is new */
     bool waits;     /* and the client asked for its end */
+
+    /* For the log, which may be written after the connection's own copies have gone. */
+    char method[12];
+    char path[200];
+    char client[INET6_ADDRSTRLEN];
+    double began;
+    double seconds; /* until it was answered, or began to wait for a job */
 
     bool failed;
     api_error error;

@@ -3,18 +3,10 @@
 
 #include <string.h>
 
-#include "api/json/writer.h"
 #include "api/methods.h"
 #include "api/openapi/openapi.h"
 
-static bool report_health(request *r) {
-    buffer body = {0};
-    write_open(&body, NULL, '{');
-    write_text(&body, "status", "ok");
-    write_text(&body, "version", DESCENT_VERSION);
-    write_close(&body, '}');
-    return reply_with_json(r, MHD_HTTP_OK, &body);
-}
+
 
 static bool list_methods(request *r) {
     buffer body = {0};
@@ -34,37 +26,40 @@ static const char *const upload_parameters[] = {"format",   "header", "separator
 static const char *const plot_parameters[] = {"with", "x", "y", "optimum", NULL};
 
 static const route routes[] = {
-    {"GET", "/healthz", ON_HTTP_THREAD, .handle = report_health},
-    {"GET", "/", ON_HTTP_THREAD, .handle = fetch_page},
-    {"GET", "/page/*", ON_HTTP_THREAD, .handle = fetch_page},
-    {"GET", "/openapi.json", ON_HTTP_THREAD, .handle = describe_routes},
+    {"GET", "/healthz", ON_HTTP_THREAD, report_health, .audience = FOR_PROBES},
+    {"GET", "/readyz", ON_CHORE_THREAD, report_readiness, .audience = FOR_PROBES},
+    {"GET", "/metrics", ON_CHORE_THREAD, .handle = report_metrics},
+    {"GET", "/", ON_HTTP_THREAD, fetch_page, .audience = FOR_ANYONE},
+    {"GET", "/page/{id}", ON_HTTP_THREAD, fetch_page, .audience = FOR_ANYONE},
+    {"GET", "/openapi.json", ON_HTTP_THREAD, describe_routes, .audience = FOR_ANYONE},
     {"GET", "/v1/methods", ON_HTTP_THREAD, .handle = list_methods},
     {"GET", "/v1/jobs", ON_CHORE_THREAD, .handle = list_jobs},
-    {"POST", "/v1/jobs", ON_CHORE_THREAD, submit_job, receive_json, submit_parameters},
-    {"GET", "/v1/jobs/*", ON_CHORE_THREAD, .handle = fetch_job},
-    {"DELETE", "/v1/jobs/*", ON_CHORE_THREAD, .handle = delete_job},
-    {"GET", "/v1/jobs/*/events", ON_CHORE_THREAD, .handle = stream_events},
-    {"GET", "/v1/jobs/*/trace", ON_CHORE_THREAD, .handle = fetch_trace},
-    {"GET", "/v1/jobs/*/request", ON_CHORE_THREAD, .handle = fetch_request},
-    {"GET", "/v1/jobs/*/plot.svg", ON_CHORE_THREAD, fetch_plot, .parameters = plot_parameters},
-    {"POST", "/v1/jobs/*/cancel", ON_CHORE_THREAD, .handle = cancel_job},
-    {"POST", "/v1/jobs/*/predict", ON_CHORE_THREAD, predict_rows, .receive = receive_json},
+    {"POST", "/v1/jobs", ON_CHORE_THREAD, submit_job, receive_json, .parameters = submit_parameters},
+    {"GET", "/v1/jobs/{id}", ON_CHORE_THREAD, .handle = fetch_job},
+    {"DELETE", "/v1/jobs/{id}", ON_CHORE_THREAD, .handle = delete_job},
+    {"GET", "/v1/jobs/{id}/events", ON_CHORE_THREAD, .handle = stream_events},
+    {"GET", "/v1/jobs/{id}/trace", ON_CHORE_THREAD, .handle = fetch_trace},
+    {"GET", "/v1/jobs/{id}/request", ON_CHORE_THREAD, .handle = fetch_request},
+    {"GET", "/v1/jobs/{id}/plot.svg", ON_CHORE_THREAD, fetch_plot, .parameters = plot_parameters},
+    {"POST", "/v1/jobs/{id}/cancel", ON_CHORE_THREAD, .handle = cancel_job},
+    {"POST", "/v1/jobs/{id}/predict", ON_CHORE_THREAD, predict_rows, .receive = receive_json},
     {"GET", "/v1/datasets", ON_CHORE_THREAD, .handle = list_datasets},
-    {"POST", "/v1/datasets", ON_UPLOAD_THREAD, add_dataset, receive_file, upload_parameters},
-    {"PUT", "/v1/datasets", ON_UPLOAD_THREAD, add_dataset, receive_file, upload_parameters},
-    {"PUT", "/v1/datasets/*", ON_UPLOAD_THREAD, add_dataset, receive_file, upload_parameters},
-    {"GET", "/v1/datasets/*", ON_CHORE_THREAD, .handle = fetch_dataset},
-    {"DELETE", "/v1/datasets/*", ON_CHORE_THREAD, .handle = delete_dataset},
+    {"POST", "/v1/datasets", ON_UPLOAD_THREAD, add_dataset, receive_file, .parameters = upload_parameters},
+    {"PUT", "/v1/datasets", ON_UPLOAD_THREAD, add_dataset, receive_file, .parameters = upload_parameters},
+    {"PUT", "/v1/datasets/{id}", ON_UPLOAD_THREAD, add_dataset, receive_file, .parameters = upload_parameters},
+    {"GET", "/v1/datasets/{id}", ON_CHORE_THREAD, .handle = fetch_dataset},
+    {"DELETE", "/v1/datasets/{id}", ON_CHORE_THREAD, .handle = delete_dataset},
 };
 
 /* One slash at the end of the path is passed over. */
 static bool matches(request *r, const char *pattern, const char *path) {
     for (; *pattern; pattern++) {
-        const size_t length = *pattern == '*' ? strcspn(path, "/") : *pattern == *path;
+        const size_t length = *pattern == '{' ? strcspn(path, "/") : *pattern == *path;
         if (length == 0) {
             return false;
         }
-        if (*pattern == '*') {
+        if (*pattern == '{') {
+ pattern = strchr(pattern, '}');
             text_format(r->id, sizeof r->id, "%.*s", (int)length, path);
         }
         path += length;
@@ -92,6 +87,7 @@ static enum MHD_Result check_parameter(void *context, enum MHD_ValueKind kind, c
 bool find_route(request *r, const char *method, const char *path) {
     const char *wanted = strcmp(method, "HEAD") == 0 ? "GET" : method;
     for (const route *known = routes; known < routes + sizeof routes / sizeof *routes; known++) {
+        r->id[0] = '\0';
         if (!matches(r, known->path, path)) {
             continue;
         }

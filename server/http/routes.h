@@ -6,8 +6,16 @@
 /* routes.c: sets the request's route and id. */
 bool find_route(request *r, const char *method, const char *path);
 
-/* guard.c: refuses what another site's page could make a browser send. */
-bool check_site(request *r);
+/* guard.c: finds the route and the owner, unless the client may not ask. */
+bool admit_request(request *r, const char *method, const char *path);
+bool add_guard_headers(request *r);
+
+/* routes_status.c */
+bool report_health(request *r);
+bool report_readiness(request *r);
+bool report_metrics(request *r);
+void note_arrival(request *r, const char *method, const char *path);
+void note_departure(const request *r);
 
 /* routes_jobs.c */
 bool receive_json(request *r, const char *data, size_t size);

@@ -1,5 +1,5 @@
 /* An upload goes to a nameless file as it arrives, and is converted when it is all there. Its id is
- * a digest of its bytes and of the options for reading them, so sending it again converts nothing.
+ * a digest of its bytes, its owner and the options for reading it, so sending it again converts nothing.
  */
 #include <errno.h>
 #include <nettle/sha2.h>
@@ -78,6 +78,7 @@ static void choose_id(request *r, char id[ID_SIZE]) {
     struct sha256_ctx whole;
     sha256_init(&whole);
     sha256_update(&whole, sizeof content.digest, content.digest);
+    sha256_update(&whole, strlen(r->owner) + 1, (const uint8_t *)r->owner);
     for (const char *const *name = r->route->parameters; *name; name++) {
         const char *value = request_parameter(r, *name);
         if (value) {
@@ -112,9 +113,8 @@ static bool convert(request *r, const char *id, buffer *description, bool *creat
     bool held = dataset_convert(&conversion, description, &r->error);
     file_close(&r->upload);
     held = held &&
-           app->storage->type->add_dataset(
-               app->storage, &(new_dataset){id, description->data, path, file}, created, &r->error);
-    if (!(held && *created) && unlink(path) != 0 && errno != ENOENT) {
+           store_add_dataset(app->storage, &(new_dataset){r->owner, id, description->data, path, file}, created, &r->error);
+    if (unlink(path) != 0 && errno != ENOENT) {
         log_line("could not remove %s", path);
     }
     file_close(&file);
@@ -130,13 +130,14 @@ bool add_dataset(request *r) {
     choose_id(r, id);
     buffer description = {0};
     bool created = false;
-    if (!storage->type->find_dataset(storage, id, &description, &r->error) &&
-        !(r->error.status == STATUS_NOT_FOUND && convert(r, id, &description, &created))) {
+    if (store_find_dataset(storage, r->owner, id, &description, &r->error)) {
+ store_touch_dataset(storage, id);
+ } else if (!(r->error.status == STATUS_NOT_FOUND && convert(r, id, &description, &created))) {
         buffer_release(&description);
         return false;
     }
     /* A job on it is likely to be next. If it will not open, that job will say so. */
-    tables_release(&r->app->tables, tables_acquire(&r->app->tables, id, &r->error));
+    tables_release(&r->app->tables, tables_acquire(&r->app->tables, r->owner, id, &r->error));
     return reply_with_json(r, created ? MHD_HTTP_CREATED : MHD_HTTP_OK, &description) &&
            reply_location(r, "datasets", id);
 }
@@ -144,7 +145,7 @@ bool add_dataset(request *r) {
 bool fetch_dataset(request *r) {
     store *storage = r->app->storage;
     buffer body = {0};
-    return reply_if(r, storage->type->find_dataset(storage, r->id, &body, &r->error), &body);
+    return reply_if(r, store_find_dataset(storage, r->owner, r->id, &body, &r->error), &body);
 }
 
 bool list_datasets(request *r) {
@@ -152,7 +153,7 @@ bool list_datasets(request *r) {
     buffer body = {0};
     write_open(&body, NULL, '{');
     write_open(&body, "datasets", '[');
-    const bool listed = storage->type->list_datasets(storage, &body, &r->error);
+    const bool listed = store_list_datasets(storage, r->owner, &body, &r->error);
     write_close(&body, ']');
     write_close(&body, '}');
     return reply_if(r, listed, &body);
@@ -160,7 +161,7 @@ bool list_datasets(request *r) {
 
 bool delete_dataset(request *r) {
     store *storage = r->app->storage;
-    if (!storage->type->delete_dataset(storage, r->id, &r->error)) {
+    if (!store_delete_dataset(storage, r->owner, r->id, &r->error)) {
         return false;
     }
     tables_forget(&r->app->tables, r->id);

@@ -15,36 +15,35 @@ typedef struct {
     parking *lot;
     parked wait;
     bool as_lines;
-    int64_t next; /* the index of an event */
+    int64_t id; /* of the last event */
     buffer data;  /* of one event */
     buffer pending;
     size_t sent; /* of pending */
 } stream;
 
-static void add_event(stream *s) {
-    const long long id = job_event_id(s->wait.awaited, s->next);
+/* False if there is none; `all` then says whether there will be none. */
+static bool add_event(stream *s, bool *all) {
     s->data.size = 0;
-    const char *kind = write_job_event(&s->data, s->wait.awaited, s->next++);
+    const char *kind = write_next_event(&s->data, s->wait.awaited, &s->id, all);
+    if (!kind) {
+        return false;
+    }
     if (s->as_lines) {
-        buffer_format(&s->pending, "{\"id\":%lld,\"event\":\"%s\",\"data\":", id, kind);
+        buffer_format(&s->pending, "{\"id\":%lld,\"event\":\"%s\",\"data\":", (long long)s->id, kind);
     } else {
-        buffer_format(&s->pending, "id: %lld\nevent: %s\ndata: ", id, kind);
+        buffer_format(&s->pending, "id: %lld\nevent: %s\ndata: ", (long long)s->id, kind);
     }
     buffer_append(&s->pending, s->data.data, s->data.size);
     buffer_append_text(&s->pending, s->as_lines ? "}\n" : "\n\n");
+    return true;
 }
 
 /* Returns whether the stream has more to come after what is now pending. */
 static bool refill(stream *s) {
     bool all = false;
-    const int64_t count = job_event_count(s->wait.awaited, &all);
     const double now = clock_seconds();
     s->pending.size = s->sent = 0;
-    if (all && s->next > count) { /* an id from nowhere must not hide the end */
-        s->next = count - 1;
-    }
-    while (s->next < count && s->pending.size < BLOCK_BYTES && !s->pending.failed) {
-        add_event(s);
+    while (s->pending.size < BLOCK_BYTES && !s->pending.failed && add_event(s, &all)) {
     }
     if (s->pending.size == 0 && !all && now >= s->wait.deadline) {
         /* A space before a line of JSON changes nothing, where an empty line would. */
@@ -53,7 +52,7 @@ static bool refill(stream *s) {
     if (s->pending.size > 0) {
         s->wait.deadline = now + HEARTBEAT_SECONDS;
     }
-    s->wait.events = s->next + 1;
+    s->wait.event = s->id + 1;
     return !all;
 }
 
@@ -98,7 +97,7 @@ static bool read_last_id(request *r, int64_t *id) {
 
 bool stream_events(request *r) {
     int64_t last_id = 0;
-    job *j = read_last_id(r, &last_id) ? scheduler_find(r->app->jobs, r->id, &r->error) : NULL;
+    job *j = read_last_id(r, &last_id) ? scheduler_find(r->app->jobs, r->owner, r->id, &r->error) : NULL;
     stream *s = j ? malloc(sizeof *s) : NULL;
     if (!s) {
         job_drop(j);
@@ -107,7 +106,7 @@ bool stream_events(request *r) {
     *s = (stream){.lot = &r->app->lot,
                   .wait = {.connection = r->connection, .awaited = j},
                   .as_lines = request_accepts(r, "application/x-ndjson"),
-                  .next = job_event_after(j, last_id)};
+                  .id = last_id};
     const char *media_type = s->as_lines ? "application/x-ndjson" : "text/event-stream";
     struct MHD_Response *response = MHD_create_response_from_callback(MHD_SIZE_UNKNOWN, BLOCK_BYTES,
                                                                       read_stream, s, close_stream);

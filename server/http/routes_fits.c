@@ -4,8 +4,8 @@
 
 static bool open_fit(request *r, const char *id, fitted *fit) {
     *fit = (fitted){0};
-    job *j = scheduler_find(r->app->jobs, id, &r->error);
-    const bool opened = j && (j->events == JOB_ENDED /* and so its answer no longer changes */
+    job *j = scheduler_find(r->app->jobs, r->owner, id, &r->error);
+    const bool opened = j && (j->last_event == JOB_ENDED /* and so its answer no longer changes */
                                   ? fitted_open(fit, j->outcome.answer.data, &r->error)
                                   : refuse(&r->error, STATUS_CONFLICT,
                                            "that job has not ended; wait for it, or cancel it"));
@@ -31,10 +31,13 @@ bool resolve_warm_start(request *r, document *text) {
 static bool predict_with(request *r, const document *submitted, const fitted *fit,
                          const document *body) {
     const char *dataset = prediction_dataset(body);
-    const table *data = dataset ? tables_acquire(&r->app->tables, dataset, &r->error) : NULL;
+    const table *data = dataset ? tables_acquire(&r->app->tables, r->owner, dataset, &r->error) : NULL;
     if (dataset && !data && r->error.status != STATUS_NOT_FOUND) {
         return false;
     }
+    if (data) {
+ store_touch_dataset(r->app->storage, dataset);
+ }
     const prediction_request asked = {submitted, fit, body, data,
                                       (double)r->app->settings.max_memory};
     buffer answer = {0};

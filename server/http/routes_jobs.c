@@ -8,7 +8,7 @@
 #include "server/clock.h"
 #include "server/http/routes.h"
 
-enum { DEFAULT_PAGE = 100, MAX_PAGE = 1000 };
+enum { DEFAULT_PAGE = 100, MAX_PAGE = 1000, MAX_KEY_BYTES = 255 };
 
 /* A parked connection does not notice that its client has gone, so no wait is endless. */
 static const double MAX_WAIT_SECONDS = 3600;
@@ -36,7 +36,7 @@ static bool read_wait(request *r, double *seconds) {
 static bool await_job(request *r, job *j, double seconds) {
     r->wait = (parked){.connection = r->connection,
                        .awaited = j,
-                       .events = JOB_ENDED,
+                       .event = JOB_ENDED,
                        .deadline = clock_seconds() + fmin(fmax(seconds, 0), MAX_WAIT_SECONDS)};
     return j != NULL;
 }
@@ -57,15 +57,71 @@ bool receive_json(request *r, const char *data, size_t size) {
                    : refuse(&r->error, STATUS_BAD_REQUEST,
                             "the body starts as UTF-16, but is not; save it as UTF-8");
     }
-    return r->json ? splitter_feed(r->json, data, size, &r->error) : refuse_for_memory(&r->error);
+    if (!r->json || !splitter_feed(r->json, data, size, &r->error)) {
+        return !r->json && refuse_for_memory(&r->error);
+    }
+    const int64_t more = (int64_t)splitter_bytes(r->json) - r->json_bytes;
+    if (!budget_grow_bodies(&r->app->memory, more)) {
+        return refuse(&r->error, STATUS_UNAVAILABLE, "jobs and other requests leave no memory for this body (--max-memory); try again later, or upload the data as a dataset");
+    }
+    r->json_bytes += more;
+    return true;
+}
+
+static void spell_digest(const void *data, size_t size, char text[ID_SIZE]) {
+    XXH128_canonical_t digest;
+    XXH128_canonicalFromHash(&digest, XXH3_128bits(data, size));
+    id_spell(digest.digest, text);
+}
+
+/* The key may be quoted, as a structured field is. Bodies that differ only in spaces are the same. */
+static bool read_idempotency(request *r, const document *text, idempotency *repeat) {
+    const char *given = request_header(r, "Idempotency-Key");
+    if (!given) {
+        return true;
+    }
+    const size_t length = strlen(given);
+    const size_t quotes = length >= 2 && given[0] == '"' && given[length - 1] == '"';
+    if (length == 2 * quotes || length - 2 * quotes > MAX_KEY_BYTES) {
+        return refuse(&r->error, STATUS_INVALID, "Idempotency-Key must have 1 to %d bytes", MAX_KEY_BYTES);
+    }
+    char key[MAX_KEY_BYTES + 1];
+    char skeleton[ID_SIZE];
+    char numbers[ID_SIZE];
+    text_format(key, sizeof key, "%.*s", (int)(length - 2 * quotes), given + quotes);
+    spell_digest(text->skeleton, text->skeleton_size, skeleton);
+    spell_digest(text->numbers, text->number_count * sizeof(double), numbers);
+    id_derive((const char *const[]){r->owner, key, NULL}, repeat->key);
+    id_derive((const char *const[]){skeleton, numbers, NULL}, repeat->request);
+    return true;
+}
+
+static job *find_repeat(request *r, const idempotency *repeat) {
+    char id[ID_SIZE];
+    return store_find_repeat(r->app->storage, repeat, id, &r->error) ? scheduler_find(r->app->jobs, r->owner, id, &r->error) : NULL;
+}
+
+/* A repeat is looked for first, since the queue may have filled or the dataset gone since then. */
+static job *submit_once(request *r, document *text) {
+    idempotency repeat = {0};
+    if (!read_idempotency(r, text, &repeat)) {
+        return NULL;
+    }
+    job *j = repeat.key[0] ? find_repeat(r, &repeat) : NULL;
+    if (j || (repeat.key[0] && r->error.status != STATUS_NOT_FOUND)) {
+        return j;
+    }
+    r->error = (api_error){0};
+    j = resolve_warm_start(r, text) ? scheduler_submit(r->app->jobs, r->owner, text, &repeat, &r->error) : NULL;
+    return !j && repeat.key[0] && r->error.status == STATUS_CONFLICT ? find_repeat(r, &repeat) : j;
 }
 
 bool submit_job(request *r) {
     document text = {0};
     double seconds = 0;
     const bool sound = read_wait(r, &seconds) && receive_json(r, "", 0) &&
-                       splitter_finish(r->json, &text, &r->error) && resolve_warm_start(r, &text);
-    job *j = sound ? scheduler_submit(r->app->jobs, &text, &r->error) : NULL;
+                       splitter_finish(r->json, &text, &r->error);
+    job *j = sound ? submit_once(r, &text) : NULL;
     document_release(&text);
     request_drop_body(r);
     r->submitted = true;
@@ -76,25 +132,25 @@ bool submit_job(request *r) {
 bool fetch_job(request *r) {
     double seconds = 0;
     return read_wait(r, &seconds) &&
-           await_job(r, scheduler_find(r->app->jobs, r->id, &r->error), seconds);
+           await_job(r, scheduler_find(r->app->jobs, r->owner, r->id, &r->error), seconds);
 }
 
 bool cancel_job(request *r) {
-    return await_job(r, scheduler_find(r->app->jobs, r->id, &r->error), CANCEL_WAIT_SECONDS) &&
+    return await_job(r, scheduler_find(r->app->jobs, r->owner, r->id, &r->error), CANCEL_WAIT_SECONDS) &&
            scheduler_cancel(r->app->jobs, r->wait.awaited, &r->error);
 }
 
 bool delete_job(request *r) {
-    return scheduler_delete(r->app->jobs, r->id, &r->error) && reply_with_nothing(r);
+    return scheduler_delete(r->app->jobs, r->owner, r->id, &r->error) && reply_with_nothing(r);
 }
 
 bool fetch_trace(request *r) {
-    job *j = scheduler_find(r->app->jobs, r->id, &r->error);
+    job *j = scheduler_find(r->app->jobs, r->owner, r->id, &r->error);
     if (!j) {
         return false;
     }
     buffer trace = {0};
-    job_copy_trace(j, &trace);
+    job_copy_trace(j, 0, &trace);
     job_drop(j);
     const bool as_csv = request_accepts(r, "text/csv");
     buffer body = {.failed = trace.failed};
@@ -108,10 +164,12 @@ bool fetch_request(request *r) {
     int64_t longest = INT64_MAX;
     stored_request submitted = {0};
     buffer body = {0};
-    const bool written = request_integer(r, "longest", 0, INT64_MAX, &longest) &&
+    job *j = scheduler_find(r->app->jobs, r->owner, r->id, &r->error);
+    const bool written = j && request_integer(r, "longest", 0, INT64_MAX, &longest) &&
                          stored_request_open(r->app->storage, r->id, &submitted, &r->error) &&
                          write_document(&body, &submitted.text, (size_t)longest, &r->error);
     stored_request_release(&submitted);
+    job_drop(j);
     return reply_if(r, written, &body);
 }
 
@@ -133,7 +191,7 @@ static void add_to_page(void *context, const job_record *record, const char *sum
     }
     list->last_sequence = record->sequence;
     job *j =
-        record->state == JOB_RUNNING ? scheduler_find_unfinished(list->jobs, record->id) : NULL;
+        record->state == JOB_RUNNING ? scheduler_find_in_memory(list->jobs, record->id) : NULL;
     if (j) {
         write_job_as_listed(&list->body, j, record);
     } else {
@@ -144,7 +202,7 @@ static void add_to_page(void *context, const job_record *record, const char *sum
 
 static bool read_filter(request *r, job_filter *filter) {
     const char *state = request_parameter(r, "state");
-    *filter = (job_filter){state ? job_state_named(state) : JOB_STATES, INT64_MAX, DEFAULT_PAGE};
+    *filter = (job_filter){r->owner, state ? job_state_named(state) : JOB_STATES, INT64_MAX, DEFAULT_PAGE};
     if (state && filter->state == JOB_STATES) {
         suggestion known = {.given = state};
         for (size_t i = 0; i < JOB_STATES; i++) {
@@ -167,7 +225,7 @@ bool list_jobs(request *r) {
                  .room = filter.limit++}; /* one more shows if there are any */
     write_open(&list.body, NULL, '{');
     write_open(&list.body, "jobs", '[');
-    if (!storage->type->list_jobs(storage, filter, add_to_page, &list, &r->error)) {
+    if (!store_list_jobs(storage, filter, add_to_page, &list, &r->error)) {
         buffer_release(&list.body);
         return false;
     }

@@ -69,14 +69,14 @@ static bool read_nature(request *r, const char *id, plotted_job *plotted) {
 }
 
 static bool add_job(request *r, plot_request *p, const char *id) {
-    job *j = scheduler_find(r->app->jobs, id, &r->error);
+    job *j = scheduler_find(r->app->jobs, r->owner, id, &r->error);
     if (!j) {
         return false;
     }
     job_record *record = &p->records[p->asked.job_count];
     plotted_job *plotted = &p->asked.jobs[p->asked.job_count++];
     job_copy_record(j, record);
-    job_copy_trace(j, &plotted->trace);
+    job_copy_trace(j, 0, &plotted->trace);
     job_drop(j);
     if (!record->name[0]) {
         text_format(record->name, sizeof record->name, "job %.*s", SHORT_ID, id);

@@ -12,18 +12,20 @@ static bool has_ended(const job *j) {
     return j->record.state > JOB_RUNNING;
 }
 
+/* A worker may add points before the store has the start, but nobody is told of either until then. */
 static int64_t events_before_done(const job *j) {
-    return 1 + (j->record.started_at != 0) + (int64_t)trace_length(&j->outcome.trace);
+    return j->record.started_at ? 2 + (int64_t)trace_length(&j->outcome.trace) : 1;
 }
 
 static void publish(job *j) {
-    j->events = has_ended(j) ? JOB_ENDED : events_before_done(j);
+    j->run = j->record.restarts;
+    j->last_event = has_ended(j) ? JOB_ENDED : j->record.restarts * EVENTS_PER_RUN + events_before_done(j);
 }
 
 job *job_create(const job_record *record, job_outcome *outcome) {
     job *j = malloc(sizeof *j);
     if (j) {
-        *j = (job){.references = 1, .lock = PTHREAD_MUTEX_INITIALIZER, .record = *record};
+        *j = (job){.references = 1, .lock = PTHREAD_MUTEX_INITIALIZER, .record = *record, .leased_run = -1};
         j->outcome = outcome ? *outcome : j->outcome;
         publish(j);
     } else if (outcome) {
@@ -45,33 +47,53 @@ void job_drop(job *j) {
     }
 }
 
-/* The rest of a record never changes, and so is read without the lock. */
-static void copy_changes(job *j, const job_record *record) {
-    j->record.state = record->state;
-    j->record.started_at = record->started_at;
-    j->record.finished_at = record->finished_at;
-    publish(j);
+static void swap(buffer *a, buffer *b) {
+    const buffer held = *a;
+    *a = *b;
+    *b = held;
 }
 
-void job_update(job *j, const job_record *record) {
+void job_advance(job *j, const job_record *record, job_outcome *outcome) {
     pthread_mutex_lock(&j->lock);
-    copy_changes(j, record);
+    const bool is_new_run = record->restarts > j->record.restarts;
+    if (j->record.sequence == 0) {
+ j->record.sequence = record->sequence;
+ }
+    if (!has_ended(j) && (is_new_run || (record->restarts == j->record.restarts && record->state > j->record.state))) {
+        if (is_new_run) {
+            buffer_release(&j->outcome.trace);
+        }
+        if (record->state > JOB_RUNNING && outcome) {
+            swap(&j->outcome.answer, &outcome->answer);
+            swap(&j->outcome.trace, &outcome->trace);
+        }
+        j->record.state = record->state;
+        j->record.restarts = record->restarts;
+        j->record.crashes = record->crashes;
+        j->record.started_at = record->started_at;
+        j->record.finished_at = record->finished_at;
+        publish(j);
+    }
     pthread_mutex_unlock(&j->lock);
 }
 
-void job_add_point(job *j, const descent_progress *point) {
+void job_add_point(job *j, int64_t run, const descent_progress *point) {
     pthread_mutex_lock(&j->lock);
-    trace_append(&j->outcome.trace, point);
-    publish(j);
+    if (!has_ended(j) && run == j->record.restarts) {
+        trace_append(&j->outcome.trace, point);
+        publish(j);
+    }
     pthread_mutex_unlock(&j->lock);
 }
 
-void job_end(job *j, const job_record *record, buffer *answer) {
+void job_extend_trace(job *j, int64_t run, size_t start, const buffer *bytes) {
     pthread_mutex_lock(&j->lock);
-    j->outcome.answer = *answer;
-    copy_changes(j, record);
+    const size_t held = j->outcome.trace.size;
+    if (!has_ended(j) && run == j->record.restarts && start <= held && held - start < bytes->size) {
+        buffer_append(&j->outcome.trace, bytes->data + (held - start), bytes->size - (held - start));
+        publish(j);
+    }
     pthread_mutex_unlock(&j->lock);
-    *answer = (buffer){0};
 }
 
 /* ---- As JSON ---- */
@@ -115,52 +137,50 @@ void write_job_as_listed(buffer *out, job *j, const job_record *record) {
     pthread_mutex_unlock(&j->lock);
 }
 
-void job_copy_record(job *j, job_record *copy) {
+size_t job_copy_record(job *j, job_record *copy) {
     pthread_mutex_lock(&j->lock);
     *copy = j->record;
+    const size_t size = j->outcome.trace.size;
     pthread_mutex_unlock(&j->lock);
+    return size;
 }
 
-void job_copy_trace(job *j, buffer *copy) {
+void job_copy_trace(job *j, size_t start, buffer *copy) {
     pthread_mutex_lock(&j->lock);
-    buffer_append(copy, j->outcome.trace.data, j->outcome.trace.size);
+    if (start < j->outcome.trace.size) {
+        buffer_append(copy, j->outcome.trace.data + start, j->outcome.trace.size - start);
+    }
     pthread_mutex_unlock(&j->lock);
 }
 
 /* ---- Events ---- */
 
-int64_t job_event_id(const job *j, int64_t index) {
-    return j->record.restarts * EVENTS_PER_RUN + index + 1;
-}
-
-int64_t job_event_after(const job *j, int64_t id) {
-    return id < job_event_id(j, 0) ? 0 : id - job_event_id(j, 0) + 1;
-}
-
-int64_t job_event_count(job *j, bool *all) {
-    pthread_mutex_lock(&j->lock);
-    *all = has_ended(j);
-    const int64_t count = events_before_done(j) + *all;
-    pthread_mutex_unlock(&j->lock);
-    return count;
-}
-
-const char *write_job_event(buffer *out, job *j, int64_t index) {
-    const char *kind = "state";
-    pthread_mutex_lock(&j->lock);
+static const char *write_event(buffer *out, const job *j, int64_t index) {
     if (index == events_before_done(j)) {
-        kind = "done";
         write_job_record(out, &j->record, j->outcome.answer.data, NULL);
-    } else if (index >= 2) {
-        kind = "progress";
-        write_trace_point(out, NULL, &j->outcome.trace, (size_t)index - 2);
-    } else {
-        job_record then = j->record;
-        then.state = index == 0 ? JOB_QUEUED : JOB_RUNNING;
-        then.started_at = index == 0 ? 0 : then.started_at;
-        then.finished_at = 0;
-        write_job_record(out, &then, NULL, NULL);
+        return "done";
     }
+    if (index >= 2) {
+        write_trace_point(out, NULL, &j->outcome.trace, (size_t)index - 2);
+        return "progress";
+    }
+    job_record then = j->record;
+    then.state = index == 0 ? JOB_QUEUED : JOB_RUNNING;
+    then.started_at = index == 0 ? 0 : then.started_at;
+    then.finished_at = 0;
+    write_job_record(out, &then, NULL, NULL);
+    return "state";
+}
+
+const char *write_next_event(buffer *out, job *j, int64_t *id, bool *ended) {
+    pthread_mutex_lock(&j->lock);
+    *ended = has_ended(j);
+    const int64_t base = j->record.restarts * EVENTS_PER_RUN;
+    const int64_t count = events_before_done(j) + *ended;
+    int64_t index = *id > base ? *id - base : 0;
+    index = *ended && index > count ? count - 1 : index; /* an id from nowhere must not hide the end */
+    const char *kind = index < count ? write_event(out, j, index) : NULL;
+    *id = kind ? base + index + 1 : *id;
     pthread_mutex_unlock(&j->lock);
     return kind;
 }

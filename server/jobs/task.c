@@ -3,9 +3,9 @@
 #include "api/result.h"
 #include "server/log.h"
 
-bool task_open(task *t, table_cache *tables, const document *request, api_error *error) {
+bool task_open(task *t, table_cache *tables, const char *owner, const document *request, api_error *error) {
     const char *dataset = job_dataset(request);
-    *t = (task){.tables = tables, .data = dataset ? tables_acquire(tables, dataset, error) : NULL};
+    *t = (task){.tables = tables, .data = dataset ? tables_acquire(tables, owner, dataset, error) : NULL};
     if (dataset && !t->data && error->status != STATUS_NOT_FOUND) {
         return false;
     }
@@ -64,8 +64,8 @@ static descent_code follow_path(const job_spec *spec, const descent_hooks *hooks
     return code;
 }
 
-static job_state perform(const job_spec *spec, const descent_hooks *hooks, job_outcome *outcome,
-                         api_error *error) {
+static job_state perform(const job_spec *spec, const descent_hooks *hooks, job_outcome *outcome, const char **word,
+ api_error *error) {
     static const task_function functions[] = {
         [TASK_SOLVE] = solve, [TASK_ANALYZE] = analyze, [TASK_PATH] = follow_path};
     descent_status status = DESCENT_OPTIMAL;
@@ -79,10 +79,15 @@ static job_state perform(const job_spec *spec, const descent_hooks *hooks, job_o
         refuse_for_memory(error);
         return JOB_FAILED;
     }
+    if (outcome->answer.size > MAX_VALUE_BYTES) {
+        refuse(error, STATUS_INVALID, "the result has %zu bytes, and the store takes up to %d", outcome->answer.size, MAX_VALUE_BYTES);
+        return JOB_FAILED;
+    }
+    *word = spec->task == TASK_ANALYZE && status == DESCENT_OPTIMAL ? "analyzed" : descent_status_name(status);
     return status == DESCENT_CANCELLED ? JOB_CANCELLED : JOB_DONE;
 }
 
-static void report_failure(const char *id, const api_error *error, job_outcome *outcome) {
+job_state task_fail(const char *id, const api_error *error, job_outcome *outcome, const char **status) {
     if (error->status >= STATUS_INTERNAL) {
         log_line("job %s failed: %s", id, error->detail);
     }
@@ -92,23 +97,21 @@ static void report_failure(const char *id, const api_error *error, job_outcome *
     if (outcome->answer.failed || outcome->summary.failed) {
         job_outcome_release(outcome);
     }
+    *status = job_state_names[JOB_FAILED];
+    return JOB_FAILED;
 }
 
-job_state task_run(table_cache *tables, const char *id, const descent_hooks *hooks,
-                   job_outcome *outcome) {
-    api_error error = {0};
+job_state task_run(const task_setting *setting, job_outcome *outcome, const char **status, api_error *error) {
     stored_request request;
     job_state state = JOB_FAILED;
-    if (stored_request_open(tables->storage, id, &request, &error)) {
+    *error = (api_error){0};
+    if (stored_request_open(setting->tables->storage, setting->record->id, &request, error)) {
         task t;
-        if (task_open(&t, tables, &request.text, &error)) {
-            state = perform(&t.spec, hooks, outcome, &error);
+        if (task_open(&t, setting->tables, setting->record->owner, &request.text, error) && job_cap_time(&t.spec, setting->max_seconds, error)) {
+            state = perform(&t.spec, &setting->hooks, outcome, status, error);
         }
         task_close(&t);
     }
     stored_request_release(&request);
-    if (state == JOB_FAILED) {
-        report_failure(id, &error, outcome);
-    }
     return state;
 }

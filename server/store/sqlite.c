@@ -1,114 +1,172 @@
-/* The schema, the files beside it, and opening and closing. */
-#include "server/store/sqlite.h"
-
+/* The store in a data folder:
+ *
+ *   descentd.sqlite   jobs, their requests and outcomes, and datasets' descriptions
+ *   requests/         the numbers of large requests
+ *   datasets/         datasets' tables
+ *   descentd.reserve  room that is held back
+ *
+ * Even a deletion takes room before it frees any. So on a full disk the reserve is given up for
+ * deletions and results, and nothing new is accepted until it has been taken back. */
 #include <errno.h>
 #include <fcntl.h>
-#include <stdio.h>
+#include <pthread.h>
+#include <stdatomic.h>
 #include <stdlib.h>
+#include <sys/statvfs.h>
 #include <unistd.h>
 
-#include "server/log.h"
+#include "server/store/sqlite_database.h"
+#include "solver/linalg/vector.h"
+
+/* The reserve must outweigh SQLite's log of 4 MB, which is emptied only by growing the database. */
+enum { RESERVE_BYTES = 16 << 20, RESERVE_SHARE = 3, LEAST_FREE_BYTES = 64 << 10 };
 
 /* Never change one that has been released: add another. Large values have tables of their own, so
  * that listing and updating jobs never reads them. */
+// clang-format off
 static const char *const migrations[] = {
     "CREATE TABLE jobs ("
-    "  sequence INTEGER PRIMARY KEY AUTOINCREMENT, id TEXT NOT NULL UNIQUE, name TEXT NOT NULL,"
-    "  dataset TEXT NOT NULL, state TEXT NOT NULL, priority INTEGER NOT NULL,"
-    "  bytes INTEGER NOT NULL, restarts INTEGER NOT NULL DEFAULT 0, created_at INTEGER NOT NULL,"
-    "  started_at INTEGER NOT NULL DEFAULT 0, finished_at INTEGER NOT NULL DEFAULT 0, summary "
-    "TEXT);"
-    "CREATE INDEX jobs_by_state ON jobs (state, sequence);"
+    "  sequence INTEGER PRIMARY KEY AUTOINCREMENT, id TEXT NOT NULL UNIQUE, owner TEXT NOT NULL,"
+    "  name TEXT NOT NULL, dataset TEXT NOT NULL, state TEXT NOT NULL, priority INTEGER NOT NULL,"
+    "  bytes INTEGER NOT NULL, restarts INTEGER NOT NULL, crashes INTEGER NOT NULL,"
+    "  created_at INTEGER NOT NULL, started_at INTEGER NOT NULL, finished_at INTEGER NOT NULL,"
+    "  summary TEXT, key_digest TEXT, request_digest TEXT NOT NULL, webhook TEXT,"
+    "  webhook_due INTEGER NOT NULL, webhook_attempts INTEGER NOT NULL DEFAULT 0);"
+    VERSION_1_INDEXES
     "CREATE TABLE requests ("
     "  job INTEGER PRIMARY KEY REFERENCES jobs ON DELETE CASCADE,"
     "  skeleton BLOB NOT NULL, number_count INTEGER NOT NULL, numbers BLOB);"
     "CREATE TABLE outcomes ("
     "  job INTEGER PRIMARY KEY REFERENCES jobs ON DELETE CASCADE, answer BLOB, trace BLOB);"
     "CREATE TABLE datasets ("
-    "  sequence INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE, created_at INTEGER NOT NULL,"
-    "  description TEXT NOT NULL);",
+    "  sequence INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE, owner TEXT NOT NULL,"
+    "  file TEXT NOT NULL UNIQUE, used_at INTEGER NOT NULL, description TEXT NOT NULL);",
 };
+// clang-format on
 
-bool sqlite_found(int64_t rows, const char *kind, const char *id, api_error *error) {
-    return rows > 0 ||
-           (rows == 0 &&
-            refuse(error, STATUS_NOT_FOUND,
-                   "there is no %s \"%.60s\"; GET /v1/%ss lists those there are", kind, id, kind));
+typedef struct {
+    store base;
+    database *db;
+    char folders[2][PATH_MAX]; /* by file_kind */
+    pthread_mutex_t reserve_lock;
+    atomic_bool has_reserve;
+    int reserve;
+} sqlite_store;
+
+/* ---- The reserve ---- */
+
+static bool fill_reserve(const sqlite_store *s) {
+    struct statvfs disk;
+    const size_t size = fstatvfs(s->reserve, &disk) == 0 ? smaller(RESERVE_BYTES, disk.f_blocks / RESERVE_SHARE * disk.f_frsize) : 0;
+    const int cause = size > 0 ? posix_fallocate(s->reserve, 0, (off_t)size) : 0;
+    return cause != ENOSPC && cause != EDQUOT; /* otherwise there can be none here */
+}
+
+static bool make_room(sqlite_store *s) {
+    const bool emptied = ftruncate(s->reserve, 0) == 0;
+    database_shrink(s->db);
+    return emptied;
+}
+
+static bool take_reserve(sqlite_store *s, api_error *error) {
+    if (!s->has_reserve) {
+        pthread_mutex_lock(&s->reserve_lock);
+        if (!(s->has_reserve = fill_reserve(s))) {
+            make_room(s);
+s->has_reserve = fill_reserve(s);
+        }
+        pthread_mutex_unlock(&s->reserve_lock);
+    }
+    return s->has_reserve || refuse(error, STATUS_DISK_FULL, "the server's disk is full");
+}
+
+static bool spend_reserve(sqlite_store *s) {
+    pthread_mutex_lock(&s->reserve_lock);
+    s->has_reserve = false;
+    const bool spent = make_room(s);
+    pthread_mutex_unlock(&s->reserve_lock);
+    return spent;
+}
+
+static bool is_ready(store *base, api_error *error) {
+    sqlite_store *s = (sqlite_store *)base;
+    struct statvfs disk;
+    const bool is_full = fstatvfs(s->reserve, &disk) == 0 && disk.f_blocks > 0 &&
+                         (geteuid() == 0 ? disk.f_bfree : disk.f_bavail) * disk.f_frsize < LEAST_FREE_BYTES;
+    return take_reserve(s, error) && (!is_full || refuse(error, STATUS_DISK_FULL, "the server's disk is full"));
+}
+
+/* ---- Statements ---- */
+
+static bool transact(store *base, access_kind access, transaction run, void *context, api_error *error) {
+    sqlite_store *s = (sqlite_store *)base;
+    if (access == READING) {
+        return database_read(s->db, run, context, error);
+    }
+    if (access == ADDING && !take_reserve(s, error)) {
+        return false;
+    }
+    return database_write(s->db, run, context, access != NOTING, error) ||
+           (access == KEEPING && error->status == STATUS_DISK_FULL && spend_reserve(s) &&
+            database_write(s->db, run, context, true, error));
+}
+
+typedef struct {
+    statement query;
+    int64_t rows;
+} lone_statement;
+
+static bool run_alone(connection *link, void *context, api_error *error) {
+    lone_statement *lone = context;
+    lone->rows = link->run(link, lone->query, error);
+    return lone->rows >= 0;
+}
+
+static int64_t run_query(store *s, access_kind access, statement query, api_error *error) {
+    lone_statement lone = {.query = query};
+    return transact(s, access, run_alone, &lone, error) ? lone.rows : -1;
 }
 
 /* ---- Files ---- */
 
-bool sqlite_keep_file(int file, const char *path, const char *folder, const char *id,
-                      api_error *error) {
-    char kept[PATH_MAX];
-    return (file_join(kept, folder, id) && fdatasync(file) == 0 && rename(path, kept) == 0 &&
-            folder_sync(folder)) ||
-           refuse_for_errno(error, "store the data");
+static bool keep_file(store *s, file_kind kind, const char *name, int file, const char *path, api_error *error) {
+    return files_keep(((sqlite_store *)s)->folders[kind], name, file, path, error);
 }
 
-bool sqlite_map_file(const char *folder, const char *id, file_mapping *mapping, api_error *error) {
-    char path[PATH_MAX];
-    int file = file_join(path, folder, id) ? open(path, O_RDONLY | O_CLOEXEC) : -1;
-    const bool mapped = file >= 0 && file_map(file, mapping);
-    file_close(&file);
-    return mapped || refuse_for_errno(error, "read the stored data");
+static bool map_file(store *s, file_kind kind, const char *name, file_mapping *mapping, api_error *error) {
+    return files_map(((sqlite_store *)s)->folders[kind], name, mapping, error);
 }
 
-void sqlite_remove_file(const char *folder, const char *id) {
-    char path[PATH_MAX];
-    if (file_join(path, folder, id) && unlink(path) != 0 && errno != ENOENT) {
-        log_line("could not remove %s; the next start will try again", path);
-    }
+static void remove_file(store *s, file_kind kind, const char *name) {
+    files_remove(((sqlite_store *)s)->folders[kind], name);
 }
 
-static bool has_no_row(connection *link, const void *id, api_error *error) {
-    const statement query = {.sql = "SELECT 1 FROM jobs WHERE id = ?1 "
-                                    "UNION ALL SELECT 1 FROM datasets WHERE id = ?1",
-                             .parameters = SQL_WITH(SQL_TEXT(id))};
-    return sql_run(link, query, error) == 0;
-}
+/* ---- Opening and closing ---- */
 
-/* A file that is not ours, or about which there is doubt, stays. */
-static bool is_wanted(void *db, const char *name) {
-    api_error error;
-    return !id_is_well_formed(name) || !database_read(db, has_no_row, name, &error);
-}
-
-/* ---- The store ---- */
-
-static void close_store(store *s) {
-    database_close(sqlite_of(s)->db);
+static void close_store(store *base) {
+    sqlite_store *s = (sqlite_store *)base;
+    database_close(s->db);
+    file_close(&s->reserve);
     free(s);
 }
 
-static const store_type sqlite_type = {
-    .add_job = sqlite_add_job,
-    .start_job = sqlite_start_job,
-    .end_job = sqlite_end_job,
-    .find_job = sqlite_find_job,
-    .load_request = sqlite_load_request,
-    .list_jobs = sqlite_list_jobs,
-    .recover_jobs = sqlite_recover_jobs,
-    .delete_job = sqlite_delete_job,
-    .add_dataset = sqlite_add_dataset,
-    .find_dataset = sqlite_find_dataset,
-    .list_datasets = sqlite_list_datasets,
-    .map_dataset = sqlite_map_dataset,
-    .delete_dataset = sqlite_delete_dataset,
-    .close = close_store,
-};
+static const store_engine sqlite_engine = {run_query, transact, keep_file, map_file, remove_file, is_ready, NULL, close_store};
+
+static bool open_folder(sqlite_store *s, file_kind kind, const char *name) {
+    return folder_make_inside(s->base.folder, name, s->folders[kind]) && files_clear(&s->base, s->folders[kind]);
+}
 
 static bool prepare_store(sqlite_store *s, api_error *error) {
     char path[PATH_MAX];
-    if (!file_join(path, s->folder->path, "descentd.sqlite")) {
+    if (!file_join(path, s->base.folder->path, SQLITE_FILE_NAME)) {
         return refuse_for_errno(error, "open the store");
     }
     s->db = database_open(path, migrations, sizeof migrations / sizeof *migrations, error);
-    return s->db && ((folder_make_inside(s->folder, "requests", s->requests) &&
-                      folder_make_inside(s->folder, "datasets", s->datasets) &&
-                      folder_clear(s->requests, is_wanted, s->db) &&
-                      folder_clear(s->datasets, is_wanted, s->db)) ||
-                     refuse_for_errno(error, "open the store"));
+    if (s->db && open_folder(s, REQUEST_FILE, "requests") && open_folder(s, DATASET_FILE, "datasets") &&
+        file_join(path, s->base.folder->path, "descentd.reserve")) {
+        s->reserve = open(path, O_RDWR | O_CREAT | O_CLOEXEC, 0600);
+    }
+    return s->db && (s->reserve >= 0 || refuse_for_errno(error, "open the store"));
 }
 
 store *sqlite_store_open(const data_folder *folder, api_error *error) {
@@ -117,11 +175,11 @@ store *sqlite_store_open(const data_folder *folder, api_error *error) {
         refuse_for_memory(error);
         return NULL;
     }
-    *s = (sqlite_store){
-        .base.type = &sqlite_type, .folder = folder, .dataset_lock = PTHREAD_MUTEX_INITIALIZER};
+    *s = (sqlite_store){.base = {&sqlite_engine, folder}, .reserve_lock = PTHREAD_MUTEX_INITIALIZER, .reserve = -1};
     if (!prepare_store(s, error)) {
         close_store(&s->base);
         return NULL;
     }
+    s->has_reserve = fill_reserve(s);
     return &s->base;
 }

@@ -69,7 +69,7 @@ DAEMON_TEST(one_file_sent_by_many_at_once_is_created_once) {
         created += expect_reply(reply.status == 201 ? 201 : 200, reply).status == 201;
     }
     assert_int_equal(created, 1);
-    assert_int_equal(count_entries(stored("datasets")), 1);
+    assert_int_equal(count_tables(), 1);
     assert_int_equal(count_entries(stored("incoming")), 0);
 }
 
@@ -94,7 +94,7 @@ DAEMON_TEST(a_deleted_dataset_is_gone_until_it_is_sent_again) {
     erase(204, "/v1/datasets/%s", id);
     erase(404, "/v1/datasets/%s", id);
     get(404, "/v1/datasets/%s", id);
-    assert_int_equal(count_entries(stored("datasets")), 0);
+    assert_int_equal(count_tables(), 0);
     const char *unknown[] = {id, "", "../lock"};
     for (size_t i = 0; i < COUNT(unknown); i++) {
         assert_string_equal(text_at(post_job(422, "", job_on(unknown[i], ENDLESS)).json, "pointer"),
@@ -114,7 +114,7 @@ DAEMON_TEST(a_refused_or_abandoned_upload_leaves_nothing) {
     assert_contains(post_file(422, "?format=libsvm", CSV).body.data, "line 1");
     assert_contains(post_file(422, "?headers=true", CSV).body.data, "did you mean");
     assert_int_equal(count_listed("datasets"), 0);
-    assert_int_equal(count_entries(stored("datasets")) + count_entries(stored("incoming")), 0);
+    assert_int_equal(count_tables() + count_entries(stored("incoming")), 0);
 }
 
 int main(void) {

@@ -1,5 +1,6 @@
 /* What outlives the process, and what a daemon makes of the folder that it finds. */
 #include <fcntl.h>
+#include <glob.h>
 #include <signal.h>
 #include <sqlite3.h>
 #include <sys/resource.h>
@@ -135,7 +136,9 @@ DAEMON_TEST(a_damaged_file_fails_its_job_and_no_other) {
         text_at(post_large_job(202).json, "id")};
     const char *sound = submit(QUICK_JOB);
     daemon_stop(&server, SIGKILL);
-    require(truncate(stored(text_of("datasets/%s", dataset)), 260) == 0);
+    glob_t tables;
+    require(glob(stored("datasets/*"), 0, NULL, &tables) == 0 && truncate(tables.gl_pathv[0], 260) == 0);
+    globfree(&tables);
     require(truncate(stored(text_of("requests/%s", damaged[1])), 800) == 0);
     daemon_start(&server, ONE_WORKER);
     cancel(running);
@@ -153,9 +156,9 @@ DAEMON_TEST(a_job_that_cannot_be_written_is_not_accepted) {
     struct rlimit usual;
     require(prlimit(server.pid, RLIMIT_FSIZE, NULL, &usual) == 0);
     require(prlimit(server.pid, RLIMIT_FSIZE, &(struct rlimit){0, usual.rlim_max}, NULL) == 0);
-    post_job(500, "", QUICK_JOB);
-    post_large_job(500);
-    call(500, (http_request){.path = "/v1/datasets", .body = "1,2\n2,4\n"});
+    post_job(507, "", QUICK_JOB);
+    post_large_job(507);
+    call(507, (http_request){.path = "/v1/datasets", .body = "1,2\n2,4\n"});
     require(prlimit(server.pid, RLIMIT_FSIZE, &usual, NULL) == 0);
     assert_int_equal(count_listed("jobs") + count_listed("datasets"), 0);
     assert_int_equal(count_entries(stored("incoming")) + count_entries(stored("requests")), 0);
@@ -168,10 +171,12 @@ int main(void) {
         daemon_test(everything_survives_a_stop),
         daemon_test(a_stop_answers_those_who_wait),
         daemon_test(a_second_daemon_leaves_the_folder_alone),
+    };
+    const struct CMUnitTest of_sqlite[] = {
         daemon_test(a_newer_store_is_refused_and_left_alone),
         daemon_test(a_start_removes_what_a_crash_left_and_nothing_else),
         daemon_test(a_damaged_file_fails_its_job_and_no_other),
         daemon_test(a_job_that_cannot_be_written_is_not_accepted),
     };
-    return cmocka_run_group_tests(tests, NULL, NULL);
+    return cmocka_run_group_tests(tests, NULL, NULL) + (tests_use_postgres() ? 0 : cmocka_run_group_tests(of_sqlite, NULL, NULL));
 }

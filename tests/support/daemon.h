@@ -1,4 +1,5 @@
-/* A real daemon on a free loopback port, and a client for it. $DESCENTD names the program. */
+/* A real daemon on a free loopback port, and a client for it. $DESCENTD names the program. If
+ * $TEST_POSTGRES is set, each folder comes with a schema of its own in that database. */
 #ifndef TESTS_SUPPORT_DAEMON_H
 #define TESTS_SUPPORT_DAEMON_H
 
@@ -14,7 +15,11 @@ typedef struct {
     unsigned port;
     char folder[64];
     const char *const *flags;
+    char store[300];      /* the URL, or empty; set it beforehand to join another's cluster */
+    const char *log_path; /* NULL for a quiet log on standard error */
 } test_daemon;
+
+bool tests_use_postgres(void);
 
 /* In a new scratch folder the first time, and in the same one after that. The flags end with NULL,
  * and may be NULL. It dies with the test program. */

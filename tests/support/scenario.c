@@ -189,3 +189,7 @@ void expect_exit(const char *const *flags, int status, const char *part) {
     assert_contains(keep((http_reply){.body = output}).body.data, part);
     assert_int_equal(found, status);
 }
+
+size_t count_tables(void) {
+    return count_entries(stored(tests_use_postgres() ? "cache" : "datasets"));
+}

@@ -62,6 +62,9 @@ const char *header_of(http_reply reply, const char *name);
 size_t count_listed(const char *collection);
 size_t count_entries(const char *folder);
 
+/* How many datasets have their data in the folder. */
+size_t count_tables(void);
+
 /* A path in the data folder. */
 const char *stored(const char *name);
 

@@ -273,11 +273,21 @@ static bool refuse_first_line(sample *s, const sampled *row, const char *reason)
                   row->line + 1, span_quoted(row->text), row->text.start, reason);
 }
 
+/* Whether the next few rows all count upward, so that doing so does not set a row apart. */
+static bool others_count_up(sample *s, const sampled *row) {
+    bool all = true;
+    for (size_t i = 1; all && i <= 3 && row + i < s->rows + s->count; i++) {
+        all = compare_row(s, row + i, 0).counts_up;
+    }
+    return all;
+}
+
 /* A first row of data may yet be a header of years, or of pandas' default names. */
 static bool doubt_data(sample *s, const sampled *row) {
     const likeness found = compare_row(s, row, 0);
     const bool has_next = row + 1 < s->rows + s->count;
     const likeness next = has_next ? compare_row(s, row + 1, 0) : found;
+    const bool stands_out = found.counts_up && !others_count_up(s, row);
     if (s->r->in.line_number == 1 && row->values < row->filled) {
         return refuse_first_line(s, row, "is the only line, and has words in it");
     }
@@ -286,7 +296,7 @@ static bool doubt_data(sample *s, const sampled *row) {
                                  "has words where the lines below have numbers, but numbers too");
     }
     if ((found.quoted && !next.quoted) ||
-        (found.counts_up && !next.counts_up && (found.values < row->filled || row->filled > 2))) {
+        (stands_out && (found.values < row->filled || row->filled > 2))) {
         split_row(s, row);
         double first = 0;
         const bool plain = cell_number(record_cell(&s->record, 0).text, '.', &first) &&
@@ -295,7 +305,7 @@ static bool doubt_data(sample *s, const sampled *row) {
             return refuse_first_line(s, row, "could be numbers or the names of the columns");
         }
     }
-    if (found.counts_up && !next.counts_up) {
+    if (stands_out) {
         warn(s->r,
              "line %zu counts upward, and was read as data; if it holds names, upload with "
              "?header=true",

@@ -34,6 +34,8 @@ class _LinearModel(BaseEstimator):  # type: ignore[misc]
 
     def _fit(self, X: Any, loss: Any, targets: list[Any], weights: Any) -> list[Result]:
         """Solves a job for each of the targets, and leaves none on the server."""
+        if weights is not None and not np.asarray(weights).any():
+            raise ValueError("every sample weight is zero; give some row a positive one")
         client = self.client or Client()
         problem = {
             "type": "fit",
@@ -175,6 +177,8 @@ class DescentClassifier(ClassifierMixin, _LinearModel):  # type: ignore[misc]
         self.intercept_ = np.zeros(len(self.coef_)) + np.hstack(
             [result.intercept for result in results]
         )
+        if count > 2 and self.loss == "logistic":  # any common shift would do as well
+            self.intercept_ -= self.intercept_.mean()
         return self
 
     def decision_function(self, X: Any) -> Numbers:

@@ -1,20 +1,23 @@
-#include "server/store/database.h"
+#include "server/store/sqlite_database.h"
 
 #include <errno.h>
 #include <pthread.h>
+#include <sqlite3.h>
 #include <stdlib.h>
+#include <string.h>
 
-enum { CACHED_STATEMENTS = 32, APPLICATION_ID = 0x64657363 /* "desc" */ };
+enum { APPLICATION_ID = 0x64657363 /* "desc" */, SHRINKING_ROUNDS = 64 };
 
-struct connection {
+typedef struct {
+    connection base;
     sqlite3 *handle;
     const char *texts[CACHED_STATEMENTS];
     sqlite3_stmt *statements[CACHED_STATEMENTS];
-};
+} session;
 
 typedef struct pending_write {
     transaction run;
-    const void *context;
+    void *context;
     bool durable;
     api_error *error;
     bool succeeded;
@@ -24,35 +27,42 @@ typedef struct pending_write {
 
 struct database {
     pthread_mutex_t read_lock;
-    connection reader;
+    session reader;
 
     pthread_mutex_t write_lock;
     pthread_cond_t group_finished;
     pending_write *waiting;
     pending_write **last;
     bool writing; /* whoever set it has `writer` and `durable` */
-    connection writer;
+    session writer;
     bool durable;
 };
 
 /* ---- Statements ---- */
 
-static bool refuse_for_sqlite(connection *link, api_error *error) {
+/* sqlite3_system_errno is not set by a commit that fails, so callers clear errno for this. */
+static bool refuse_for_sqlite(session *link, api_error *error) {
     const int code = sqlite3_errcode(link->handle);
-    const int cause = code == SQLITE_IOERR ? sqlite3_system_errno(link->handle) : 0;
-    const bool full = code == SQLITE_FULL || cause == ENOSPC || cause == EDQUOT;
-    return refuse(error, full ? STATUS_DISK_FULL : STATUS_INTERNAL, "the store failed: %s",
-                  sqlite3_errmsg(link->handle));
+    const bool full = code == SQLITE_FULL || (code == SQLITE_IOERR && means_full_disk(errno));
+    return full ? refuse(error, STATUS_DISK_FULL, "the server's disk is full")
+           : code == SQLITE_NOMEM ? refuse_for_memory(error)
+           : refuse(error, STATUS_INTERNAL, "the store failed: %s", sqlite3_errmsg(link->handle));
 }
 
-static sqlite3_stmt *prepare(connection *link, const char *sql) {
+/* SQLite numbers ?1 by its digit, but $1 by its place in the text. */
+static sqlite3_stmt *prepare(session *link, const char *sql) {
     size_t slot = 0;
     while (slot + 1 < CACHED_STATEMENTS && link->texts[slot] && link->texts[slot] != sql) {
         slot++;
     }
     if (link->texts[slot] != sql) {
+        char text[1000];
+        text_format(text, sizeof text, "%s", sql);
+        for (char *sign = text; (sign = strchr(sign, '$'));) {
+            *sign = '?';
+        }
         sqlite3_finalize(link->statements[slot]);
-        const int code = sqlite3_prepare_v2(link->handle, sql, -1, &link->statements[slot], NULL);
+        const int code = sqlite3_prepare_v2(link->handle, text, -1, &link->statements[slot], NULL);
         link->texts[slot] = code == SQLITE_OK ? sql : NULL;
     }
     return link->statements[slot];
@@ -60,56 +70,59 @@ static sqlite3_stmt *prepare(connection *link, const char *sql) {
 
 static bool bind(sqlite3_stmt *prepared, const parameter *parameters) {
     int code = SQLITE_OK;
-    for (int i = 0; code == SQLITE_OK && parameters && parameters[i].type; i++) {
+    for (int i = 0; code == SQLITE_OK && parameters && parameters[i].kind; i++) {
         const parameter *p = &parameters[i];
-        code =
-            p->type == SQLITE_INTEGER ? sqlite3_bind_int64(prepared, i + 1, p->number)
-            : p->type == SQLITE_TEXT
-                ? sqlite3_bind_text(prepared, i + 1, p->data, -1, SQLITE_STATIC)
+        code = p->kind == INTEGER_PARAMETER ? sqlite3_bind_int64(prepared, i + 1, p->number)
+            : p->kind == TEXT_PARAMETER ? sqlite3_bind_text(prepared, i + 1, p->data, -1, SQLITE_STATIC)
                 : sqlite3_bind_blob64(prepared, i + 1, p->data, (uint64_t)p->number, SQLITE_STATIC);
     }
     return code == SQLITE_OK;
 }
 
-int64_t sql_run(connection *link, statement query, api_error *error) {
-    sqlite3_stmt *prepared = prepare(link, query.sql);
-    int64_t rows = 0;
-    int code = prepared && bind(prepared, query.parameters) ? sqlite3_step(prepared) : SQLITE_ERROR;
-    for (; code == SQLITE_ROW; code = sqlite3_step(prepared), rows++) {
-        if (query.read) {
-            query.read(prepared, query.context);
+static bool read_row(sqlite3_stmt *prepared, const statement *query, size_t index) {
+    cell row[MAX_CELLS];
+    for (int i = 0; i < sqlite3_column_count(prepared) && i < MAX_CELLS; i++) {
+        const int type = sqlite3_column_type(prepared, i);
+        row[i] = (cell){.number = type == SQLITE_INTEGER ? sqlite3_column_int64(prepared, i) : 0, .data = ""};
+        if (type == SQLITE_TEXT || type == SQLITE_BLOB) {
+            const void *data = type == SQLITE_TEXT ? sqlite3_column_text(prepared, i) : sqlite3_column_blob(prepared, i);
+            row[i].data = data ? data : "";
+            if (!data && sqlite3_errcode(sqlite3_db_handle(prepared)) == SQLITE_NOMEM) {
+                return false;
+            }
+            row[i].size = (size_t)sqlite3_column_bytes(prepared, i);
         }
+    }
+    query->read(row, (char *)query->context + index * query->stride);
+    return true;
+}
+
+static int64_t run_statement(connection *base, statement query, api_error *error) {
+    session *link = (session *)base;
+ errno = 0;
+    sqlite3_stmt *prepared = prepare(link, query.sql);
+    size_t rows = 0;
+    int code = prepared && bind(prepared, query.parameters) ? sqlite3_step(prepared) : SQLITE_ERROR;
+    for (; code == SQLITE_ROW; rows++) {
+        code = !query.read || read_row(prepared, &query, rows) ? sqlite3_step(prepared) : SQLITE_NOMEM;
     }
     if (code != SQLITE_DONE) {
         refuse_for_sqlite(link, error);
     }
     sqlite3_reset(prepared);
-    return code == SQLITE_DONE ? rows : -1;
+    return code == SQLITE_DONE ? (int64_t)rows : -1;
 }
 
-const char *sql_text(sqlite3_stmt *row, int column) {
-    const unsigned char *text = sqlite3_column_text(row, column);
-    return text ? (const char *)text : "";
-}
-
-void sql_copy(sqlite3_stmt *row, int column, buffer *out) {
-    const void *data = sqlite3_column_blob(row, column);
-    if (data) {
-        buffer_append(out, data, (size_t)sqlite3_column_bytes(row, column));
-    }
-    out->failed |= !data && sqlite3_errcode(sqlite3_db_handle(row)) == SQLITE_NOMEM;
-}
-
-static bool execute(connection *link, const char *script, api_error *error) {
-    return sqlite3_exec(link->handle, script, NULL, NULL, NULL) == SQLITE_OK ||
-           refuse_for_sqlite(link, error);
+static bool execute(session *link, const char *script, api_error *error) {
+ errno = 0;
+    return sqlite3_exec(link->handle, script, NULL, NULL, NULL) == SQLITE_OK || refuse_for_sqlite(link, error);
 }
 
 /* ---- Transactions ---- */
 
-bool database_read(database *db, transaction run, const void *context, api_error *error) {
+bool database_read(database *db, transaction run, void *context, api_error *error) {
     pthread_mutex_lock(&db->read_lock);
-    const bool succeeded = run(&db->reader, context, error);
+    const bool succeeded = run(&db->reader.base, context, error);
     pthread_mutex_unlock(&db->read_lock);
     return succeeded;
 }
@@ -121,7 +134,7 @@ static bool begin(database *db, bool durable, api_error *error) {
         return false;
     }
     db->durable = durable;
-    return sql_run(&db->writer, (statement){.sql = "BEGIN IMMEDIATE"}, error) >= 0;
+    return run_statement(&db->writer.base, (statement){.sql = "BEGIN IMMEDIATE"}, error) >= 0;
 }
 
 /* Runs the writes from `first` up to `end` in one transaction. A failure is left in the first's
@@ -133,10 +146,10 @@ static bool commit(database *db, pending_write *first, const pending_write *end)
     }
     bool sound = begin(db, durable, first->error);
     for (pending_write *write = first; sound && write != end; write = write->next) {
-        write->succeeded = write->run(&db->writer, write->context, write->error);
+        write->succeeded = write->run(&db->writer.base, write->context, write->error);
         sound = write->succeeded || write->error->status < STATUS_INTERNAL;
     }
-    if (sound && sql_run(&db->writer, (statement){.sql = "COMMIT"}, first->error) >= 0) {
+    if (sound && run_statement(&db->writer.base, (statement){.sql = "COMMIT"}, first->error) >= 0) {
         return true;
     }
     api_error ignored; /* SQLite may have rolled back by itself */
@@ -167,7 +180,7 @@ static void lead_group(database *db) {
     pthread_cond_broadcast(&db->group_finished);
 }
 
-bool database_write(database *db, transaction run, const void *context, bool durable,
+bool database_write(database *db, transaction run, void *context, bool durable,
                     api_error *error) {
     pending_write write = {.run = run, .context = context, .durable = durable, .error = error};
     pthread_mutex_lock(&db->write_lock);
@@ -184,38 +197,50 @@ bool database_write(database *db, transaction run, const void *context, bool dur
         .succeeded; // NOLINT(clang-analyzer-core.StackAddressEscape): its leader unlinked it
 }
 
+/* In small steps, since each needs room in the log before it frees any. */
+void database_shrink(database *db) {
+    api_error error;
+    pthread_mutex_lock(&db->write_lock);
+    while (db->writing) {
+        pthread_cond_wait(&db->group_finished, &db->write_lock);
+    }
+    pthread_mutex_lock(&db->read_lock);
+    const char *step = "PRAGMA wal_checkpoint(TRUNCATE); PRAGMA incremental_vacuum(32)";
+    for (int i = 0; i < SHRINKING_ROUNDS && execute(&db->writer, step, &error); i++) {
+    }
+    pthread_mutex_unlock(&db->read_lock);
+    pthread_mutex_unlock(&db->write_lock);
+}
+
 /* ---- Opening ---- */
 
-static bool connect_to(connection *link, const char *path, api_error *error) {
+static bool connect_to(session *link, const char *path, api_error *error) {
+    link->base.run = run_statement;
     const int flags = SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE | SQLITE_OPEN_NOMUTEX;
     return (sqlite3_open_v2(path, &link->handle, flags, NULL) == SQLITE_OK &&
             sqlite3_busy_timeout(link->handle, 10000) == SQLITE_OK) ||
            refuse_for_sqlite(link, error);
 }
 
-static void read_integer(sqlite3_stmt *row, const void *context) {
-    *(int *)context = sqlite3_column_int(row, 0);
-}
 
-static bool migrate(connection *link, const char *const *migrations, int version,
-                    api_error *error) {
-    int found = 0;
-    if (sql_run(link, (statement){"PRAGMA user_version", NULL, read_integer, &found}, error) < 0) {
+
+static bool migrate(session *link, const char *const *migrations, int version, api_error *error) {
+    int64_t found = 0;
+    const statement query = {.sql = "PRAGMA user_version", .read = read_integer, .context = &found};
+    if (run_statement(&link->base, query, error) < 0) {
         return false;
     }
     if (found < 0 || found > version) {
-        return refuse(error, STATUS_INTERNAL,
-                      "the store has version %d, and this daemon reads up to %d; run a newer one",
-                      found, version);
+        return refuse_as_newer(error, found, version);
     }
-    bool sound = execute(link,
+    bool sound = (found > 0 || execute(link, "PRAGMA auto_vacuum=INCREMENTAL", error)) && execute(link,
                          "PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL; PRAGMA foreign_keys=ON;"
                          "PRAGMA secure_delete=OFF; PRAGMA journal_size_limit=67108864",
                          error);
     for (; sound && found < version; found++) {
         char stamp[100];
         text_format(stamp, sizeof stamp, "PRAGMA application_id=%d; PRAGMA user_version=%d; COMMIT",
-                    APPLICATION_ID, found + 1);
+                    APPLICATION_ID, (int)found + 1);
         sound = execute(link, "BEGIN IMMEDIATE", error) &&
                 execute(link, migrations[found], error) && execute(link, stamp, error);
     }
@@ -243,7 +268,7 @@ database *database_open(const char *path, const char *const *migrations, int ver
     return NULL;
 }
 
-static void disconnect(connection *link) {
+static void disconnect(session *link) {
     for (size_t slot = 0; slot < CACHED_STATEMENTS; slot++) {
         sqlite3_finalize(link->statements[slot]);
     }
