@@ -39,7 +39,9 @@ bool refuse_for_errno(api_error *error, const char *action) {
     const int cause = errno;
     char text[100];
     const bool is_short = cause == ENOMEM || cause == EMFILE || cause == ENFILE;
-    const unsigned status = means_full_disk(cause) ? STATUS_DISK_FULL : is_short ? STATUS_UNAVAILABLE : STATUS_INTERNAL;
+    const unsigned status = means_full_disk(cause) ? STATUS_DISK_FULL
+                            : is_short             ? STATUS_UNAVAILABLE
+                                                   : STATUS_INTERNAL;
     return refuse(error, status, "could not %s: %s", action, strerror_r(cause, text, sizeof text));
 }
 

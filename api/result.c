@@ -37,7 +37,8 @@ static void write_warnings(buffer *out, const job_spec *job, const descent_resul
     buffer_append(out, job->warnings.data, job->warnings.size);
     if (job->time_cap > 0 && result->status == DESCENT_TIME_LIMIT) {
         char capped[100];
-        text_format(capped, sizeof capped, "this server stops any job after %g seconds (--max-job-time)", job->time_cap);
+        text_format(capped, sizeof capped,
+                    "this server stops any job after %g seconds (--max-job-time)", job->time_cap);
         write_text(out, NULL, capped);
     }
     if (result->dependent_count > 0) {

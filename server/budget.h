@@ -8,7 +8,7 @@
 
 typedef struct {
     int64_t limit;
-    atomic_llong jobs;   /* estimated, for those that run and those whose results are being stored */
+    atomic_llong jobs; /* estimated, for those that run and those whose results are being stored */
     atomic_llong bodies; /* of requests */
 } memory_budget;
 

@@ -25,7 +25,7 @@ typedef struct {
 enum { DAY = 86400, CENTURY = 36500 }; /* in seconds, and in days */
 
 #define AT(member) offsetof(config, member)
-#define ANY_TIME 1, (uint64_t)CENTURY * DAY
+#define ANY_TIME 1, (uint64_t)CENTURY *DAY
 
 // clang-format off
 static const flag flags[] = {
@@ -72,7 +72,8 @@ static void print_help(void) {
     for (const flag *f = flags; f < flags + FLAG_TOTAL; f++) {
         printf("  --%s %-*s  %s\n", f->name, 23 - (int)strlen(f->name), f->placeholder, f->help);
     }
-    printf("  --help, --version\n\nBYTES may end in K, M, G or T (powers of 1024), and TIME in s, m, h or d. Each\n"
+    printf("  --help, --version\n\nBYTES may end in K, M, G or T (powers of 1024), and TIME in s, "
+           "m, h or d. Each\n"
            "flag can also be set in the environment: --max-body as DESCENTD_MAX_BODY.\n");
 }
 
@@ -126,7 +127,9 @@ static bool set_flag(config *settings, const flag *f, const char *origin, const 
         return parse_amount(f, text, place) ||
                complain("%s is \"%s\"; give a whole number from %llu to %llu%s", origin, text,
                         (unsigned long long)f->minimum, (unsigned long long)f->maximum,
-                        f->kind == FLAG_BYTES ? ", or one such as 512M or 4G" : f->kind == FLAG_TIME ? " seconds, or one such as 12h or 30d" : "");
+                        f->kind == FLAG_BYTES  ? ", or one such as 512M or 4G"
+                        : f->kind == FLAG_TIME ? " seconds, or one such as 12h or 30d"
+                                               : "");
     }
 }
 
@@ -199,11 +202,14 @@ static bool resolve_address(config *settings) {
     settings->address_size = found->ai_addrlen;
     freeaddrinfo(found);
     return settings->allow_anonymous || settings->token_file || is_loopback(&settings->address) ||
-           complain("anyone who can reach %s could run and read jobs; give --token-file, or add --allow-anonymous if that is what you want", listen);
+           complain("anyone who can reach %s could run and read jobs; give --token-file, or add "
+                    "--allow-anonymous if that is what you want",
+                    listen);
 }
 
 static bool is_postgres(const char *url) {
-    return !url || strncmp(url, "postgresql://", strlen("postgresql://")) == 0 || strncmp(url, "postgres://", strlen("postgres://")) == 0;
+    return !url || strncmp(url, "postgresql://", strlen("postgresql://")) == 0 ||
+           strncmp(url, "postgres://", strlen("postgres://")) == 0;
 }
 
 static bool check_origins(const char *list) {
@@ -211,7 +217,9 @@ static bool check_origins(const char *list) {
         const char *host = memmem(list, length, "://", strlen("://"));
         host = host ? host + strlen("://") : list + length;
         if (host == list + length || strcspn(host, "/*, ") < (size_t)(list + length - host)) {
-            return complain("--allow-origin has \"%.*s\"; give a site without a path, such as https://lab.example.org", (int)length, list);
+            return complain("--allow-origin has \"%.*s\"; give a site without a path, such as "
+                            "https://lab.example.org",
+                            (int)length, list);
         }
     }
     return true;
@@ -219,11 +227,16 @@ static bool check_origins(const char *list) {
 
 static bool check_together(const config *s) {
     return (!s->tls_cert == !s->tls_key || complain("give both --tls-cert and --tls-key")) &&
-           (!s->webhook_allow[0] == !s->webhook_secret_file || complain("give both --webhook-allow and --webhook-secret-file")) &&
-           (s->workers > 0 || s->store || complain("with --workers 0 no job would run; give from 1 to %d, or join a cluster with --store", MAX_WORKERS)) &&
+           (!s->webhook_allow[0] == !s->webhook_secret_file ||
+            complain("give both --webhook-allow and --webhook-secret-file")) &&
+           (s->workers > 0 || s->store ||
+            complain("with --workers 0 no job would run; give from 1 to %d, or join a cluster with "
+                     "--store",
+                     MAX_WORKERS)) &&
            (is_postgres(s->store) || complain("--store must start with postgresql://")) &&
            (is_postgres(s->copy_to) || complain("--copy-to must start with postgresql://")) &&
-           (strcmp(s->log_format, "text") == 0 || strcmp(s->log_format, "json") == 0 || complain("--log-format is \"%s\"; give text or json", s->log_format)) &&
+           (strcmp(s->log_format, "text") == 0 || strcmp(s->log_format, "json") == 0 ||
+            complain("--log-format is \"%s\"; give text or json", s->log_format)) &&
            check_origins(s->allow_origin);
 }
 
@@ -247,8 +260,14 @@ config_outcome config_read(int count, char **arguments, config *settings) {
                          .max_queued = 10000,
                          .max_body = 4ULL << 30,
                          .max_memory = machine_memory() / 4 * 3,
-                         .max_connections = 20000, .max_job_time = 7ULL * DAY, .idle_timeout = 120, .lease = 15,
-.log_format = "text", .allow_host = "", .allow_origin = "", .webhook_allow = ""};
+                         .max_connections = 20000,
+                         .max_job_time = 7ULL * DAY,
+                         .idle_timeout = 120,
+                         .lease = 15,
+                         .log_format = "text",
+                         .allow_host = "",
+                         .allow_origin = "",
+                         .webhook_allow = ""};
     bool sound = read_environment(settings);
     for (int i = 1; sound && i < count; i++) {
         if (strcmp(arguments[i], "--help") == 0 || strcmp(arguments[i], "-h") == 0) {
@@ -261,6 +280,7 @@ config_outcome config_read(int count, char **arguments, config *settings) {
         }
         sound = read_argument(settings, arguments, &i);
     }
-    sound = sound && check_together(settings) && (settings->copy_to || resolve_address(settings)) && (settings->data_dir || choose_data_dir(settings));
+    sound = sound && check_together(settings) && (settings->copy_to || resolve_address(settings)) &&
+            (settings->data_dir || choose_data_dir(settings));
     return sound ? CONFIG_RUN : CONFIG_WRONG;
 }

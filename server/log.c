@@ -35,7 +35,8 @@ static void *writer_main(void *argument) {
         state.pending = (buffer){0};
         state.dropped = 0;
         pthread_mutex_unlock(&state.lock);
-        (void)file_write(STDERR_FILENO, lines.data, lines.size); /* there is nowhere else to say so */
+        (void)file_write(STDERR_FILENO, lines.data,
+                         lines.size); /* there is nowhere else to say so */
         buffer_release(&lines);
         if (dropped > 0) {
             log_line("%zu lines were dropped, since the log was not being read", dropped);

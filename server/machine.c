@@ -69,7 +69,8 @@ uint64_t machine_memory(void) {
 
 double machine_resident_bytes(void) {
     char text[100];
-    return read_line("/proc/self/status", "VmRSS:", text, sizeof text) ? 1024 * strtod(text, NULL) : -1;
+    return read_line("/proc/self/status", "VmRSS:", text, sizeof text) ? 1024 * strtod(text, NULL)
+                                                                       : -1;
 }
 
 uint64_t machine_open_files(void) {
@@ -79,6 +80,11 @@ uint64_t machine_open_files(void) {
     }
     const struct rlimit raised = {limit.rlim_max, limit.rlim_max};
     return setrlimit(RLIMIT_NOFILE, &raised) == 0 ? limit.rlim_max : limit.rlim_cur;
+}
+
+/* On Linux this is the thread's own priority. If it is refused, requests are merely slower. */
+void machine_yield_to_requests(void) {
+    (void)!nice(10);
 }
 
 /* If the allocator refuses these, jobs are merely slower. */

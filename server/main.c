@@ -11,7 +11,7 @@
 #include "server/log.h"
 #include "server/machine.h"
 
-enum { CHORE_THREADS = 16, STOP_SECONDS = 4, EXIT_USAGE = 2 };
+enum { CHORE_THREADS = 32, STOP_SECONDS = 4, EXIT_USAGE = 2 };
 
 /* A handler, since OpenBLAS starts threads before main can block signals for them. */
 static sem_t stop_requested;
@@ -43,7 +43,9 @@ static void announce(const config *settings, unsigned port) {
     log_line("descentd %s: %llu workers, %s kernels, OpenBLAS for %s, %s in %s", DESCENT_VERSION,
              (unsigned long long)settings->workers, descent_kernel_name(), descent_blas_name(),
              settings->store ? "a cluster's cache" : "data", settings->data_dir);
-    if (printf("listening on http%s://%s:%u\n", settings->tls_cert ? "s" : "", settings->host, port) < 0 || fflush(stdout) != 0) {
+    if (printf("listening on http%s://%s:%u\n", settings->tls_cert ? "s" : "", settings->host,
+               port) < 0 ||
+        fflush(stdout) != 0) {
         log_line("listening on port %u, but standard output is closed", port);
     }
 }
@@ -57,16 +59,20 @@ static void on_jobs_ended(void *context, bool has_webhook) {
 }
 
 static bool start_parts(service *app, api_error *error) {
-    const bool pools[] = {parking_open(&app->lot), chores_open(&app->chores, CHORE_THREADS), chores_open(&app->uploads, machine_cores())};
+    const bool pools[] = {parking_open(&app->lot), chores_open(&app->chores, CHORE_THREADS),
+                          chores_open(&app->uploads, machine_cores())};
     const bool calls_out = app->webhooks.prefixes[0];
     app->cores = descent_cores_create(machine_cores());
     app->sender = calls_out ? sender_start(&app->webhooks, app->storage, &app->counts) : NULL;
     if (!app->cores || !pools[0] || !pools[1] || !pools[2] || (calls_out && !app->sender)) {
         return refuse(error, STATUS_INTERNAL, "could not start threads");
     }
-    app->jobs = scheduler_start(&(surroundings){&app->settings, app->storage, &app->tables, &app->memory, app->cores,
-                                                &app->counts, &app->webhooks, on_jobs_ended, app}, error);
-    return app->jobs && (upkeep_start(app) || refuse(error, STATUS_INTERNAL, "could not start threads"));
+    app->jobs = scheduler_start(&(surroundings){&app->settings, app->storage, &app->tables,
+                                                &app->memory, app->cores, &app->counts,
+                                                &app->webhooks, on_jobs_ended, app},
+                                error);
+    return app->jobs &&
+           (upkeep_start(app) || refuse(error, STATUS_INTERNAL, "could not start threads"));
 }
 
 static void stop_parts(service *app, struct MHD_Daemon *daemon) {
@@ -117,10 +123,13 @@ static bool read_secrets(service *app, api_error *error) {
 static bool run(service *app, api_error *error) {
     const config *s = &app->settings;
     unsigned port = 0;
-    const int listener = catch_signals(error) && read_secrets(app, error) && folder_open(&app->folder, s->data_dir, error)
-                             ? http_listen(s, &port, error) : -1;
+    const int listener = catch_signals(error) && read_secrets(app, error) &&
+                                 folder_open(&app->folder, s->data_dir, error)
+                             ? http_listen(s, &port, error)
+                             : -1;
     if (listener >= 0) {
-        app->storage = s->store ? postgres_store_open(s->store, &app->folder, error) : sqlite_store_open(&app->folder, error);
+        app->storage = s->store ? postgres_store_open(s->store, &app->folder, error)
+                                : sqlite_store_open(&app->folder, error);
     }
     return app->storage && serve(app, listener, port, error);
 }
@@ -128,15 +137,22 @@ static bool run(service *app, api_error *error) {
 static bool copy_store(service *app, api_error *error) {
     char path[PATH_MAX];
     if (!file_join(path, app->settings.data_dir, SQLITE_FILE_NAME) || access(path, F_OK) != 0) {
-        return refuse(error, STATUS_NOT_FOUND, "there is no store in %s; give its folder as --data-dir", app->settings.data_dir);
+        return refuse(error, STATUS_NOT_FOUND,
+                      "there is no store in %s; give its folder as --data-dir",
+                      app->settings.data_dir);
     }
-    app->storage = folder_open(&app->folder, app->settings.data_dir, error) ? sqlite_store_open(&app->folder, error) : NULL;
-    store *cluster = app->storage ? postgres_store_open(app->settings.copy_to, &app->folder, error) : NULL;
+    app->storage = folder_open(&app->folder, app->settings.data_dir, error)
+                       ? sqlite_store_open(&app->folder, error)
+                       : NULL;
+    store *cluster =
+        app->storage ? postgres_store_open(app->settings.copy_to, &app->folder, error) : NULL;
     int64_t jobs = 0;
     int64_t datasets = 0;
     const bool copied = cluster && store_copy(app->storage, cluster, &jobs, &datasets, error);
     store_close(cluster);
-    return copied && ((printf("copied %lld jobs and %lld datasets\n", (long long)jobs, (long long)datasets) > 0 && fflush(stdout) == 0) ||
+    return copied && ((printf("copied %lld jobs and %lld datasets\n", (long long)jobs,
+                              (long long)datasets) > 0 &&
+                       fflush(stdout) == 0) ||
                       refuse_for_errno(error, "report the copy"));
 }
 

@@ -3,19 +3,23 @@
 #include <math.h>
 #include <string.h>
 
-static const double bucket_tops[HISTOGRAM_BUCKETS] = {0.001, 0.005, 0.025, 0.1, 0.5, 2.5, 10, 60, 300, 1800, 10800, INFINITY};
+static const double bucket_tops[HISTOGRAM_BUCKETS] = {0.001, 0.005, 0.025, 0.1,  0.5,   2.5,
+                                                      10,    60,    300,   1800, 10800, INFINITY};
 
 static const struct {
     const char *name;
     const char *help;
-} histograms[HISTOGRAMS] = {
-    {"descentd_job_wait_seconds", "From a job's submission to its start."},
-    {"descentd_job_solve_seconds", "From a job's start to its end."},
-    {"descentd_http_request_duration_seconds", "From a request's headers to its reply, less any wait for a job."},
-}, counters[COUNTERS] = {
-    {"descentd_jobs_total", "Jobs that this daemon has ended."},
-    {"descentd_http_requests_total", "Requests, by route and status; 0 is no reply."},
-    {"descentd_webhook_calls_total", "Calls to webhooks."},
+} histograms[HISTOGRAMS] =
+    {
+        {"descentd_job_wait_seconds", "From a job's submission to its start."},
+        {"descentd_job_solve_seconds", "From a job's start to its end."},
+        {"descentd_http_request_duration_seconds",
+         "From a request's headers to its reply, less any wait for a job."},
+},
+  counters[COUNTERS] = {
+      {"descentd_jobs_total", "Jobs that this daemon has ended."},
+      {"descentd_http_requests_total", "Requests, by route and status; 0 is no reply."},
+      {"descentd_webhook_calls_total", "Calls to webhooks."},
 };
 
 static bool is_same_text(const char *a, const char *b) {
@@ -27,8 +31,8 @@ static void add(metrics *m, series_name name, uint64_t amount) {
     size_t i = 0;
     for (; i < m->series_count; i++) {
         const series_name *known = &m->series[i].name;
-        if (known->counter == name.counter && known->third == name.third && is_same_text(known->first, name.first) &&
-            is_same_text(known->second, name.second)) {
+        if (known->counter == name.counter && known->third == name.third &&
+            is_same_text(known->first, name.first) && is_same_text(known->second, name.second)) {
             break;
         }
     }
@@ -83,9 +87,11 @@ static void write_counter(buffer *out, const metrics *m, counter_name counter) {
         const series_name *name = &m->series[i].name;
         const unsigned long long count = m->series[i].count;
         if (name->counter == counter && counter == REQUESTS_TOTAL) {
-            buffer_format(out, "%s{method=\"%s\",route=\"%s\",code=\"%u\"} %llu\n", counters[counter].name, name->first, name->second, name->third, count);
+            buffer_format(out, "%s{method=\"%s\",route=\"%s\",code=\"%u\"} %llu\n",
+                          counters[counter].name, name->first, name->second, name->third, count);
         } else if (name->counter == counter) {
-            buffer_format(out, "%s{outcome=\"%s\"} %llu\n", counters[counter].name, name->first, count);
+            buffer_format(out, "%s{outcome=\"%s\"} %llu\n", counters[counter].name, name->first,
+                          count);
         }
     }
 }
@@ -98,9 +104,11 @@ static void write_histogram(buffer *out, const metrics *m, histogram_name which)
         char top[20];
         text_format(top, sizeof top, "%g", bucket_tops[i]);
         count += m->histograms[which].counts[i];
-        buffer_format(out, "%s_bucket{le=\"%s\"} %llu\n", name, isinf(bucket_tops[i]) ? "+Inf" : top, count);
+        buffer_format(out, "%s_bucket{le=\"%s\"} %llu\n", name,
+                      isinf(bucket_tops[i]) ? "+Inf" : top, count);
     }
-    buffer_format(out, "%s_sum %.15g\n%s_count %llu\n", name, m->histograms[which].sum, name, count);
+    buffer_format(out, "%s_sum %.15g\n%s_count %llu\n", name, m->histograms[which].sum, name,
+                  count);
 }
 
 void write_metrics(buffer *out, metrics *m) {

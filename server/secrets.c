@@ -16,7 +16,8 @@ bool secret_file_read(const char *flag, const char *path, buffer *content, api_e
     int file = open(path, O_RDONLY | O_CLOEXEC);
     ssize_t size = file >= 0 ? 1 : -1;
     buffer_append_text(content, "");
-    while (size > 0 && content->size <= MAX_FILE_BYTES && (size = read(file, piece, sizeof piece)) > 0) {
+    while (size > 0 && content->size <= MAX_FILE_BYTES &&
+           (size = read(file, piece, sizeof piece)) > 0) {
         buffer_append(content, piece, (size_t)size);
     }
     file_close(&file);
@@ -64,8 +65,11 @@ static bool add_token(token_list *tokens, char *line, size_t number, api_error *
     const char *name = strtok_r(NULL, " \t\r", &rest);
     name = name && name[0] != '#' ? name : NULL;
     const char *more = name ? strtok_r(NULL, " \t\r", &rest) : NULL;
-    if (!is_plain(token, MAX_TOKEN_BYTES) || (name && !is_plain(name, TOKEN_NAME_SIZE - 1)) || (more && more[0] != '#')) {
-        return refuse(error, STATUS_INVALID, "line %zu of --token-file is not a token and perhaps a name, in ASCII and of up to %d and %d characters",
+    if (!is_plain(token, MAX_TOKEN_BYTES) || (name && !is_plain(name, TOKEN_NAME_SIZE - 1)) ||
+        (more && more[0] != '#')) {
+        return refuse(error, STATUS_INVALID,
+                      "line %zu of --token-file is not a token and perhaps a name, in ASCII and of "
+                      "up to %d and %d characters",
                       number, MAX_TOKEN_BYTES, TOKEN_NAME_SIZE - 1);
     }
     if (tokens_find(tokens, token, strlen(token))) {
@@ -77,7 +81,8 @@ static bool add_token(token_list *tokens, char *line, size_t number, api_error *
     token_holder holder = {0};
     digest_of(token, strlen(token), holder.digest);
     if (!name || strcmp(name, "anonymous") != 0) {
-        id_derive((const char *const[]){name ? "name" : "token", name ? name : token, NULL}, holder.owner);
+        id_derive((const char *const[]){name ? "name" : "token", name ? name : token, NULL},
+                  holder.owner);
     }
     text_format(holder.name, sizeof holder.name, "line-%zu", number);
     if (name) {
@@ -91,14 +96,17 @@ bool tokens_read(token_list *tokens, const char *path, api_error *error) {
     static const char byte_order_mark[] = "\xef\xbb\xbf";
     buffer content = {0};
     bool sound = secret_file_read("--token-file", path, &content, error) &&
-                 (strlen(content.data) == content.size || refuse(error, STATUS_INVALID, "--token-file is not text; save it as UTF-8"));
+                 (strlen(content.data) == content.size ||
+                  refuse(error, STATUS_INVALID, "--token-file is not text; save it as UTF-8"));
     char *rest = content.data;
     rest += sound && strncmp(rest, byte_order_mark, 3) == 0 ? 3 : 0;
     for (size_t number = 1; sound && rest; number++) {
         sound = add_token(tokens, strsep(&rest, "\n"), number, error);
     }
     buffer_release(&content);
-    return sound && (tokens->holders.size > 0 || refuse(error, STATUS_INVALID, "--token-file %s has no tokens; give one a line", path));
+    return sound &&
+           (tokens->holders.size > 0 ||
+            refuse(error, STATUS_INVALID, "--token-file %s has no tokens; give one a line", path));
 }
 
 void tokens_release(token_list *tokens) {

@@ -17,8 +17,7 @@ typedef struct open_table {
 } open_table;
 
 void tables_init(table_cache *cache, store *storage, const memory_budget *budget) {
-    *cache = (table_cache){
-        .lock = PTHREAD_MUTEX_INITIALIZER, .storage = storage, .budget = budget};
+    *cache = (table_cache){.lock = PTHREAD_MUTEX_INITIALIZER, .storage = storage, .budget = budget};
     TAILQ_INIT(&cache->recent);
 }
 
@@ -37,8 +36,7 @@ static void trim_to(table_cache *cache, size_t room) {
         if (entry->users > 0) {
             continue;
         }
-        if (entry->id[0] && count < MAX_IDLE_TABLES &&
-            entry->data.bytes <= room - bytes) {
+        if (entry->id[0] && count < MAX_IDLE_TABLES && entry->data.bytes <= room - bytes) {
             bytes += entry->data.bytes;
             count++;
         } else {
@@ -70,7 +68,8 @@ void tables_destroy(table_cache *cache) {
     trim_to(cache, 0);
 }
 
-static open_table *open_from_store(store *storage, const char *owner, const char *id, api_error *error) {
+static open_table *open_from_store(store *storage, const char *owner, const char *id,
+                                   api_error *error) {
     open_table *entry = calloc(1, sizeof *entry);
     if (!entry) {
         refuse_for_memory(error);
@@ -103,7 +102,8 @@ static open_table *take(table_cache *cache, const char *owner, const char *id, o
     return entry;
 }
 
-const table *tables_acquire(table_cache *cache, const char *owner, const char *id, api_error *error) {
+const table *tables_acquire(table_cache *cache, const char *owner, const char *id,
+                            api_error *error) {
     open_table *entry = take(cache, owner, id, NULL);
     open_table *fresh = entry ? NULL : open_from_store(cache->storage, owner, id, error);
     if (fresh && (entry = take(cache, owner, id, fresh)) != fresh) {

@@ -1,5 +1,5 @@
-/* Datasets that are open for solving. One stays mapped after its last use, while memory allows, since
- * mapping a large file costs as much as several passes over it. */
+/* Datasets that are open for solving. One stays mapped after its last use, while memory allows,
+ * since mapping a large file costs as much as several passes over it. */
 #ifndef SERVER_TABLES_H
 #define SERVER_TABLES_H
 
@@ -20,7 +20,8 @@ void tables_init(table_cache *cache, store *storage, const memory_budget *budget
 void tables_destroy(table_cache *cache);
 
 /* NULL, with a 404 if the owner has no such dataset. */
-const table *tables_acquire(table_cache *cache, const char *owner, const char *id, api_error *error);
+const table *tables_acquire(table_cache *cache, const char *owner, const char *id,
+                            api_error *error);
 
 /* It accepts NULL. */
 void tables_release(table_cache *cache, const table *data);

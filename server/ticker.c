@@ -17,7 +17,12 @@ static void *ticker_main(void *argument) {
 }
 
 bool ticker_start(ticker *t, double seconds, void (*tick)(void *context), void *context) {
-    *t = (ticker){tick, context, seconds, PTHREAD_MUTEX_INITIALIZER, PTHREAD_COND_INITIALIZER, .is_running = true};
+    *t = (ticker){tick,
+                  context,
+                  seconds,
+                  PTHREAD_MUTEX_INITIALIZER,
+                  PTHREAD_COND_INITIALIZER,
+                  .is_running = true};
     if (pthread_create(&t->thread, NULL, ticker_main, t) != 0) {
         t->is_running = false;
     }

@@ -25,12 +25,14 @@ static void expire(service *app, int64_t date) {
     while (!app->stopping && (count = store_expire_jobs(app->storage, date, &error)) > 0) {
         jobs += count;
     }
-    while (!app->stopping && count >= 0 && (count = store_expire_dataset(app->storage, date, id, &error)) > 0) {
+    while (!app->stopping && count >= 0 &&
+           (count = store_expire_dataset(app->storage, date, id, &error)) > 0) {
         tables_forget(&app->tables, id);
         datasets++;
     }
     if (jobs + datasets > 0) {
-        log_line("removed %lld jobs and %lld datasets, as --retention asks", (long long)jobs, (long long)datasets);
+        log_line("removed %lld jobs and %lld datasets, as --retention asks", (long long)jobs,
+                 (long long)datasets);
     }
     if (count < 0 && !error.passing) {
         log_line("could not remove what --retention asks: %s", error.detail);
@@ -48,7 +50,9 @@ static void sweep(void *context) {
 bool upkeep_start(service *app) {
     const double retention = (double)app->settings.retention;
     return ticker_start(&app->watchdog, WATCH_SECONDS, watch, app) &&
-           ticker_start(&app->sweeper, retention > 0 ? fmin(SWEEP_SECONDS, retention / 4) : SWEEP_SECONDS, sweep, app);
+           ticker_start(&app->sweeper,
+                        retention > 0 ? fmin(SWEEP_SECONDS, retention / 4) : SWEEP_SECONDS, sweep,
+                        app);
 }
 
 void upkeep_stop(service *app) {

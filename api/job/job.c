@@ -22,7 +22,8 @@ static bool read_heading(const field *root, job_spec *job) {
     const field webhook = field_member(root, "webhook");
     double number = 0;
 
-    if (!form_check(root, job_fields) || !field_text(&name, &job->name) || !field_text(&webhook, &job->webhook) ||
+    if (!form_check(root, job_fields) || !field_text(&name, &job->name) ||
+        !field_text(&webhook, &job->webhook) ||
         !form_integer(root, job_fields, "priority", &number) || !read_task(&task, job)) {
         return false;
     }

@@ -12,9 +12,9 @@ typedef enum { TASK_SOLVE, TASK_ANALYZE, TASK_PATH } job_task;
 /* It points into its document and its dataset, which must outlive it. */
 typedef struct {
     arena memory;
-    const char *name; /* or NULL */
+    const char *name;    /* or NULL */
     const char *webhook; /* likewise */
-    double time_cap; /* if job_cap_time lowered the limit, to what; else 0 */
+    double time_cap;     /* if job_cap_time lowered the limit, to what; else 0 */
     int64_t priority;
     job_task task;
     descent_path path;

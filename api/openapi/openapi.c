@@ -155,8 +155,8 @@ static void write_choice(buffer *out, const descent_choice *choice) {
 static void write_range(buffer *out, const descent_setting *setting) {
     write_text(out, "type", setting->accepts & DESCENT_ACCEPTS_NUMBER ? "number" : "integer");
     if (isfinite(setting->minimum)) {
-write_number(out, setting->exclusive ? "exclusiveMinimum" : "minimum", setting->minimum);
-}
+        write_number(out, setting->exclusive ? "exclusiveMinimum" : "minimum", setting->minimum);
+    }
     if (isfinite(setting->maximum)) {
         write_number(out, setting->exclusive ? "exclusiveMaximum" : "maximum", setting->maximum);
     }

@@ -37,7 +37,10 @@ function scale(values, { log, whole, snug }, start, end, tickCount) {
     place: (value) =>
       start + ((end - start) * ((log && value <= 0 ? low : along(value)) - low)) / (high - low),
     ticks: byDecades
-      ? multiples(step, low, high).map((power) => [10 ** power, Math.abs(power) <= 2 ? number(10 ** power) : `1e${power}`])
+      ? multiples(step, low, high).map((power) => [
+          10 ** power,
+          Math.abs(power) <= 2 ? number(10 ** power) : `1e${power}`,
+        ])
       : multiples(step, ...(log ? [from, to] : [low, high])).map((value) => [
           value,
           number(value, digits),

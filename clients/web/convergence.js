@@ -48,8 +48,8 @@ export class Convergence {
   }
 
   describe(request) {
-this.#request = request;
-this.#draw();
+    this.#request = request;
+    this.#draw();
   }
 
   /** A job that the daemon starts again has a new trace. */
@@ -116,8 +116,11 @@ this.#draw();
 
   #drawSoon() {
     const delay = this.element.hidden ? 0 : REDRAW_MILLISECONDS;
-this.#timer ??= setTimeout(() => { this.#timer = null; this.#draw(); }, delay);
-}
+    this.#timer ??= setTimeout(() => {
+      this.#timer = null;
+      this.#draw();
+    }, delay);
+  }
 
   /**
    * How far each objective is from the best of all. That is never more than its distance from the

@@ -40,7 +40,7 @@ async function race() {
   const jobs = [];
   for (const method of ["lbfgs", "gradient", "nesterov"]) {
     const restart = method === "nesterov" ? "none" : undefined; // which has the bound
-const algorithm = { method, restart, max_iterations: 300, tolerance: 1e-12, trace_every: 1 };
+    const algorithm = { method, restart, tolerance: 1e-10, trace_every: 1 };
     jobs.unshift(await submit({ name: method, problem, algorithm }));
   }
   return jobs;

@@ -45,8 +45,8 @@ bool chores_post(chore_pool *pool, chore *work) {
     const bool open = !pool->closed;
     if (open) {
         STAILQ_INSERT_TAIL(&pool->queue, work, link);
-        pthread_cond_signal(&pool->posted);
     }
     pthread_mutex_unlock(&pool->lock);
+    pthread_cond_signal(&pool->posted);
     return open;
 }

@@ -6,7 +6,7 @@
 #include <stdbool.h>
 #include <sys/queue.h>
 
-enum { MAX_CHORE_THREADS = 16 };
+enum { MAX_CHORE_THREADS = 32 };
 
 typedef struct chore {
     void (*run)(void *context);

@@ -17,19 +17,23 @@ typedef struct peer {
 
 /* NULL if memory ran out. */
 static peer *peer_of(struct MHD_Connection *connection) {
-    const union MHD_ConnectionInfo *info = MHD_get_connection_info(connection, MHD_CONNECTION_INFO_SOCKET_CONTEXT);
+    const union MHD_ConnectionInfo *info =
+        MHD_get_connection_info(connection, MHD_CONNECTION_INFO_SOCKET_CONTEXT);
     return info ? info->socket_context : NULL;
 }
 
 /* The socket is closed only after this has been told so. */
-void on_connection(void *list, struct MHD_Connection *connection, void **state, enum MHD_ConnectionNotificationCode event) {
+void on_connection(void *list, struct MHD_Connection *connection, void **state,
+                   enum MHD_ConnectionNotificationCode event) {
     connection_list *all = list;
-    const union MHD_ConnectionInfo *info = MHD_get_connection_info(connection, MHD_CONNECTION_INFO_CONNECTION_FD);
+    const union MHD_ConnectionInfo *info =
+        MHD_get_connection_info(connection, MHD_CONNECTION_INFO_CONNECTION_FD);
     peer *p = event == MHD_CONNECTION_NOTIFY_STARTED ? malloc(sizeof *p) : *state;
     pthread_mutex_lock(&all->lock);
     if (p && event == MHD_CONNECTION_NOTIFY_STARTED) {
         const bool is_surplus = all->count >= all->limit;
-        *p = (peer){info ? info->connect_fd : -1, is_surplus, .deadline = clock_seconds() + (is_surplus ? SURPLUS_SECONDS : all->timeout)};
+        *p = (peer){info ? info->connect_fd : -1, is_surplus,
+                    .deadline = clock_seconds() + (is_surplus ? SURPLUS_SECONDS : all->timeout)};
         all->count += !is_surplus;
         LIST_INSERT_HEAD(&all->peers, p, link);
         *state = p;
@@ -55,10 +59,12 @@ void connection_expect(const connection_list *list, struct MHD_Connection *conne
 }
 
 /* A fast start cannot be saved up. */
-void connection_credit(const connection_list *list, struct MHD_Connection *connection, size_t bytes) {
+void connection_credit(const connection_list *list, struct MHD_Connection *connection,
+                       size_t bytes) {
     peer *p = peer_of(connection);
     if (p && !p->is_surplus) {
-        p->deadline = fmin(p->deadline + (double)bytes / LEAST_BYTES_PER_SECOND, clock_seconds() + list->timeout);
+        p->deadline = fmin(p->deadline + (double)bytes / LEAST_BYTES_PER_SECOND,
+                           clock_seconds() + list->timeout);
     }
 }
 

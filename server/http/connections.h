@@ -20,14 +20,16 @@ typedef struct {
 } connection_list;
 
 /* For MHD_OPTION_NOTIFY_CONNECTION. */
-void on_connection(void *list, struct MHD_Connection *connection, void **state, enum MHD_ConnectionNotificationCode event);
+void on_connection(void *list, struct MHD_Connection *connection, void **state,
+                   enum MHD_ConnectionNotificationCode event);
 
 /* It came when the limit had been reached. */
 bool connection_is_surplus(struct MHD_Connection *connection);
 
 /* The client is to send headers or a body; has sent so much of a body; or owes nothing. */
 void connection_expect(const connection_list *list, struct MHD_Connection *connection);
-void connection_credit(const connection_list *list, struct MHD_Connection *connection, size_t bytes);
+void connection_credit(const connection_list *list, struct MHD_Connection *connection,
+                       size_t bytes);
 void connection_excuse(struct MHD_Connection *connection);
 
 /* Cuts off those that are late. */

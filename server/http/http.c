@@ -58,7 +58,9 @@ static enum MHD_Result begin(request *r, const char *method, const char *path) {
         r->failed = !refuse_as_too_large(r);
         return send_reply(r);
     }
-    return r->failed && (length > DRAINED_BYTES || request_header(r, MHD_HTTP_HEADER_EXPECT)) ? send_reply(r) : MHD_YES;
+    return r->failed && (length > DRAINED_BYTES || request_header(r, MHD_HTTP_HEADER_EXPECT))
+               ? send_reply(r)
+               : MHD_YES;
 }
 
 static enum MHD_Result receive(request *r, const char *data, size_t size) {
@@ -95,7 +97,7 @@ static enum MHD_Result advance(request *r) {
     connection_excuse(r->connection);
     if (!r->failed && !r->handled) {
         r->handled = true;
-        if (r->route->thread != ON_HTTP_THREAD) {
+        if (r->route->thread != ON_HTTP_THREAD && !(r->route->is_quick && r->route->is_quick(r))) {
             hand_over(r);
             return MHD_YES;
         }
@@ -171,7 +173,8 @@ struct MHD_Daemon *http_start(service *app, int socket, api_error *error) {
     const config *settings = &app->settings;
     const size_t files = clamped(machine_open_files(), 2 * (size_t)SPARE_FILES, SIZE_MAX);
     const unsigned threads = (unsigned)clamped(machine_cores() / 2, 2, 8);
-    app->connections.limit = smaller(files - SPARE_FILES - SURPLUS_CONNECTIONS, settings->max_connections);
+    app->connections.limit =
+        smaller(files - SPARE_FILES - SURPLUS_CONNECTIONS, settings->max_connections);
     app->connections.timeout = (double)settings->idle_timeout;
     struct MHD_OptionItem tls[] = {
         {settings->tls_cert ? MHD_OPTION_HTTPS_MEM_CERT : MHD_OPTION_END, 0, app->tls_cert.data},
@@ -179,14 +182,18 @@ struct MHD_Daemon *http_start(service *app, int socket, api_error *error) {
         {MHD_OPTION_HTTPS_PRIORITIES, 0, "NORMAL:-VERS-TLS1.0:-VERS-TLS1.1"},
         {MHD_OPTION_END, 0, NULL}};
     struct MHD_Daemon *daemon = MHD_start_daemon(
-        MHD_USE_EPOLL_INTERNAL_THREAD | MHD_ALLOW_SUSPEND_RESUME | (settings->tls_cert ? MHD_USE_TLS : 0), 0, NULL, NULL, on_request, app,
-        MHD_OPTION_LISTEN_SOCKET, socket, MHD_OPTION_THREAD_POOL_SIZE, threads,
-        MHD_OPTION_CONNECTION_LIMIT, (unsigned)app->connections.limit + SURPLUS_CONNECTIONS, MHD_OPTION_CONNECTION_TIMEOUT,
-        (unsigned)settings->idle_timeout, MHD_OPTION_CONNECTION_MEMORY_LIMIT, (size_t)CONNECTION_BYTES,
-        MHD_OPTION_NOTIFY_CONNECTION, on_connection, &app->connections,
+        MHD_USE_EPOLL_INTERNAL_THREAD | MHD_ALLOW_SUSPEND_RESUME |
+            (settings->tls_cert ? MHD_USE_TLS : 0),
+        0, NULL, NULL, on_request, app, MHD_OPTION_LISTEN_SOCKET, socket,
+        MHD_OPTION_THREAD_POOL_SIZE, threads, MHD_OPTION_CONNECTION_LIMIT,
+        (unsigned)app->connections.limit + SURPLUS_CONNECTIONS, MHD_OPTION_CONNECTION_TIMEOUT,
+        (unsigned)settings->idle_timeout, MHD_OPTION_CONNECTION_MEMORY_LIMIT,
+        (size_t)CONNECTION_BYTES, MHD_OPTION_NOTIFY_CONNECTION, on_connection, &app->connections,
         MHD_OPTION_NOTIFY_COMPLETED, on_completion, app, MHD_OPTION_ARRAY, tls, MHD_OPTION_END);
     if (!daemon && settings->tls_cert) {
-        refuse(error, STATUS_INVALID, "could not serve HTTPS; --tls-cert and --tls-key must be a PEM certificate and its key, without a passphrase");
+        refuse(error, STATUS_INVALID,
+               "could not serve HTTPS; --tls-cert and --tls-key must be a PEM certificate and its "
+               "key, without a passphrase");
     } else if (!daemon) {
         refuse_for_errno(error, "start the HTTP threads");
     }

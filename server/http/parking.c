@@ -2,19 +2,25 @@
 
 #include "server/clock.h"
 
+enum { STREAMS_PER_TICK = 50 };
+
 static const double TICK_SECONDS = 0.05;
 
 static bool is_due(const parking *lot, const parked *visitor, double now) {
-    return lot->closed || visitor->awaited->last_event >= visitor->event || now >= visitor->deadline;
+    return lot->closed || visitor->awaited->last_event >= visitor->event ||
+           now >= visitor->deadline;
 }
 
 /* With the lock held. */
-static void resume_due(parking *lot) {
+static void resume_due(parking *lot, size_t streams) {
     const double now = clock_seconds();
-    for (parked *visitor = LIST_FIRST(&lot->waiting), *next = NULL; visitor; visitor = next) {
-        next = LIST_NEXT(visitor, link);
-        if (is_due(lot, visitor, now)) {
-            LIST_REMOVE(visitor, link);
+    for (parked *visitor = TAILQ_FIRST(&lot->waiting), *next = NULL; visitor; visitor = next) {
+        next = TAILQ_NEXT(visitor, link);
+        const bool can_wait = !lot->closed && visitor->event != JOB_ENDED &&
+                              visitor->awaited->last_event != JOB_ENDED;
+        if ((!can_wait || streams > 0) && is_due(lot, visitor, now)) {
+            streams -= can_wait;
+            TAILQ_REMOVE(&lot->waiting, visitor, link);
             MHD_resume_connection(visitor->connection); /* which may free the visitor */
         }
     }
@@ -24,7 +30,7 @@ static void *ticker_main(void *argument) {
     parking *lot = argument;
     pthread_mutex_lock(&lot->lock);
     while (!lot->closed) {
-        lot->idle = LIST_EMPTY(&lot->waiting);
+        lot->idle = TAILQ_EMPTY(&lot->waiting);
         if (lot->idle) {
             pthread_cond_wait(&lot->changed, &lot->lock);
             lot->idle = false;
@@ -32,15 +38,17 @@ static void *ticker_main(void *argument) {
         if (!lot->closed) {
             clock_wait(&lot->changed, &lot->lock, TICK_SECONDS);
         }
-        resume_due(lot);
+        resume_due(lot, STREAMS_PER_TICK);
     }
-    resume_due(lot);
+    resume_due(lot, 0);
     pthread_mutex_unlock(&lot->lock);
     return NULL;
 }
 
 bool parking_open(parking *lot) {
-    *lot = (parking){.lock = PTHREAD_MUTEX_INITIALIZER, .changed = PTHREAD_COND_INITIALIZER};
+    *lot = (parking){.lock = PTHREAD_MUTEX_INITIALIZER,
+                     .changed = PTHREAD_COND_INITIALIZER,
+                     .waiting = TAILQ_HEAD_INITIALIZER(lot->waiting)};
     if (pthread_create(&lot->ticker, NULL, ticker_main, lot) != 0) {
         lot->closed = true;
     }
@@ -63,7 +71,7 @@ bool parking_enter(parking *lot, parked *visitor) {
     const bool waits = !is_due(lot, visitor, clock_seconds());
     if (waits) {
         MHD_suspend_connection(visitor->connection);
-        LIST_INSERT_HEAD(&lot->waiting, visitor, link);
+        TAILQ_INSERT_TAIL(&lot->waiting, visitor, link);
         if (lot->idle) {
             pthread_cond_signal(&lot->changed);
         }
@@ -74,6 +82,6 @@ bool parking_enter(parking *lot, parked *visitor) {
 
 void parking_review(parking *lot) {
     pthread_mutex_lock(&lot->lock);
-    resume_due(lot);
+    resume_due(lot, 0);
     pthread_mutex_unlock(&lot->lock);
 }

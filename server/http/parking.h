@@ -2,7 +2,8 @@
  *
  * The test for news, the suspension and the resumption all happen under one lock, so no news is
  * missed and no connection is resumed twice. A solver never comes here: progress is noticed by a
- * ticker, and only the end of a job is announced at once. */
+ * ticker, and only the end of a job is announced at once. Each tick wakes only so many streams, so
+ * a crowd of them gets its events in larger batches instead of taking the solvers' cores. */
 #ifndef SERVER_HTTP_PARKING_H
 #define SERVER_HTTP_PARKING_H
 
@@ -16,14 +17,14 @@ typedef struct parked {
     job *awaited;
     int64_t event;
     double deadline;
-    LIST_ENTRY(parked) link;
+    TAILQ_ENTRY(parked) link;
 } parked;
 
 typedef struct {
     pthread_mutex_t lock;
     pthread_cond_t changed;
-    LIST_HEAD(, parked) waiting;
-    bool idle; /* the ticker sleeps until someone parks */
+    TAILQ_HEAD(, parked) waiting; /* the longest there first */
+    bool idle;                    /* the ticker sleeps until someone parks */
     atomic_bool closed;
     pthread_t ticker;
 } parking;
@@ -36,7 +37,7 @@ void parking_close(parking *lot);
 /* From the connection's own callback. False if there is no reason to wait, or the lot is closed. */
 bool parking_enter(parking *lot, parked *visitor);
 
-/* Resumes those whose wait is over. */
+/* Resumes those whose jobs have ended. */
 void parking_review(parking *lot);
 
 #endif

@@ -98,7 +98,8 @@ bool reply_with_error(request *r) {
     return reply_with_text(r, status, "application/problem+json", &body) &&
            (status != STATUS_METHOD_NOT_ALLOWED ||
             reply_header(r, MHD_HTTP_HEADER_ALLOW, r->allowed)) &&
-           (status != STATUS_UNAUTHORIZED || reply_header(r, MHD_HTTP_HEADER_WWW_AUTHENTICATE, "Bearer realm=\"descentd\"")) &&
+           (status != STATUS_UNAUTHORIZED ||
+            reply_header(r, MHD_HTTP_HEADER_WWW_AUTHENTICATE, "Bearer realm=\"descentd\"")) &&
            ((status != STATUS_TOO_MANY && status != STATUS_UNAVAILABLE) ||
             reply_header(r, MHD_HTTP_HEADER_RETRY_AFTER, "1"));
 }

@@ -15,8 +15,8 @@ typedef enum { ON_HTTP_THREAD, ON_CHORE_THREAD, ON_UPLOAD_THREAD } route_thread;
 
 typedef enum {
     FOR_TOKEN_HOLDERS,
-    FOR_ANYONE,  /* but not for other sites */
-    FOR_PROBES,  /* under any name, and past the limit on connections */
+    FOR_ANYONE, /* but not for other sites */
+    FOR_PROBES, /* under any name, and past the limit on connections */
 } route_audience;
 
 /* Each function returns false after filling in the request's error. */
@@ -35,6 +35,10 @@ typedef struct {
     const char *const *parameters;
 
     route_audience audience;
+
+    /* Whether this request needs no store after all, and so can stay on its HTTP thread; or NULL.
+     */
+    bool (*is_quick)(request *r);
 } route;
 
 enum { ALLOWED_SIZE = 40 };

@@ -6,8 +6,6 @@
 #include "api/methods.h"
 #include "api/openapi/openapi.h"
 
-
-
 static bool list_methods(request *r) {
     buffer body = {0};
     write_methods(&body);
@@ -34,8 +32,9 @@ static const route routes[] = {
     {"GET", "/openapi.json", ON_HTTP_THREAD, describe_routes, .audience = FOR_ANYONE},
     {"GET", "/v1/methods", ON_HTTP_THREAD, .handle = list_methods},
     {"GET", "/v1/jobs", ON_CHORE_THREAD, .handle = list_jobs},
-    {"POST", "/v1/jobs", ON_CHORE_THREAD, submit_job, receive_json, .parameters = submit_parameters},
-    {"GET", "/v1/jobs/{id}", ON_CHORE_THREAD, .handle = fetch_job},
+    {"POST", "/v1/jobs", ON_CHORE_THREAD, submit_job, receive_json,
+     .parameters = submit_parameters},
+    {"GET", "/v1/jobs/{id}", ON_CHORE_THREAD, fetch_job, .is_quick = has_job_at_hand},
     {"DELETE", "/v1/jobs/{id}", ON_CHORE_THREAD, .handle = delete_job},
     {"GET", "/v1/jobs/{id}/events", ON_CHORE_THREAD, .handle = stream_events},
     {"GET", "/v1/jobs/{id}/trace", ON_CHORE_THREAD, .handle = fetch_trace},
@@ -44,9 +43,12 @@ static const route routes[] = {
     {"POST", "/v1/jobs/{id}/cancel", ON_CHORE_THREAD, .handle = cancel_job},
     {"POST", "/v1/jobs/{id}/predict", ON_CHORE_THREAD, predict_rows, .receive = receive_json},
     {"GET", "/v1/datasets", ON_CHORE_THREAD, .handle = list_datasets},
-    {"POST", "/v1/datasets", ON_UPLOAD_THREAD, add_dataset, receive_file, .parameters = upload_parameters},
-    {"PUT", "/v1/datasets", ON_UPLOAD_THREAD, add_dataset, receive_file, .parameters = upload_parameters},
-    {"PUT", "/v1/datasets/{id}", ON_UPLOAD_THREAD, add_dataset, receive_file, .parameters = upload_parameters},
+    {"POST", "/v1/datasets", ON_UPLOAD_THREAD, add_dataset, receive_file,
+     .parameters = upload_parameters},
+    {"PUT", "/v1/datasets", ON_UPLOAD_THREAD, add_dataset, receive_file,
+     .parameters = upload_parameters},
+    {"PUT", "/v1/datasets/{id}", ON_UPLOAD_THREAD, add_dataset, receive_file,
+     .parameters = upload_parameters},
     {"GET", "/v1/datasets/{id}", ON_CHORE_THREAD, .handle = fetch_dataset},
     {"DELETE", "/v1/datasets/{id}", ON_CHORE_THREAD, .handle = delete_dataset},
 };
@@ -59,7 +61,7 @@ static bool matches(request *r, const char *pattern, const char *path) {
             return false;
         }
         if (*pattern == '{') {
- pattern = strchr(pattern, '}');
+            pattern = strchr(pattern, '}');
             text_format(r->id, sizeof r->id, "%.*s", (int)length, path);
         }
         path += length;

@@ -20,6 +20,7 @@ void note_departure(const request *r);
 /* routes_jobs.c */
 bool receive_json(request *r, const char *data, size_t size);
 bool submit_job(request *r);
+bool has_job_at_hand(request *r);
 bool fetch_job(request *r);
 bool list_jobs(request *r);
 bool cancel_job(request *r);

@@ -1,5 +1,6 @@
 /* An upload goes to a nameless file as it arrives, and is converted when it is all there. Its id is
- * a digest of its bytes, its owner and the options for reading it, so sending it again converts nothing.
+ * a digest of its bytes, its owner and the options for reading it, so sending it again converts
+ * nothing.
  */
 #include <errno.h>
 #include <nettle/sha2.h>
@@ -112,8 +113,9 @@ static bool convert(request *r, const char *id, buffer *description, bool *creat
         .cores = app->cores};
     bool held = dataset_convert(&conversion, description, &r->error);
     file_close(&r->upload);
-    held = held &&
-           store_add_dataset(app->storage, &(new_dataset){r->owner, id, description->data, path, file}, created, &r->error);
+    held = held && store_add_dataset(app->storage,
+                                     &(new_dataset){r->owner, id, description->data, path, file},
+                                     created, &r->error);
     if (unlink(path) != 0 && errno != ENOENT) {
         log_line("could not remove %s", path);
     }
@@ -131,8 +133,8 @@ bool add_dataset(request *r) {
     buffer description = {0};
     bool created = false;
     if (store_find_dataset(storage, r->owner, id, &description, &r->error)) {
- store_touch_dataset(storage, id);
- } else if (!(r->error.status == STATUS_NOT_FOUND && convert(r, id, &description, &created))) {
+        store_touch_dataset(storage, id);
+    } else if (!(r->error.status == STATUS_NOT_FOUND && convert(r, id, &description, &created))) {
         buffer_release(&description);
         return false;
     }

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "api/number.h"
 #include "server/clock.h"
 #include "server/http/routes.h"
 
@@ -15,8 +16,8 @@ typedef struct {
     parking *lot;
     parked wait;
     bool as_lines;
-    int64_t id; /* of the last event */
-    buffer data;  /* of one event */
+    int64_t id;  /* of the last event */
+    buffer data; /* of one event */
     buffer pending;
     size_t sent; /* of pending */
 } stream;
@@ -28,11 +29,17 @@ static bool add_event(stream *s, bool *all) {
     if (!kind) {
         return false;
     }
-    if (s->as_lines) {
-        buffer_format(&s->pending, "{\"id\":%lld,\"event\":\"%s\",\"data\":", (long long)s->id, kind);
-    } else {
-        buffer_format(&s->pending, "id: %lld\nevent: %s\ndata: ", (long long)s->id, kind);
+    char id[NUMBER_SIZE];
+    char *digits = id + sizeof id - 1; /* printf is slow, and this is done for every event */
+    *digits = '\0';
+    for (int64_t rest = s->id; rest > 0; rest /= 10) {
+        *--digits = (char)('0' + rest % 10);
     }
+    buffer_append_text(&s->pending, s->as_lines ? "{\"id\":" : "id: ");
+    buffer_append_text(&s->pending, digits);
+    buffer_append_text(&s->pending, s->as_lines ? ",\"event\":\"" : "\nevent: ");
+    buffer_append_text(&s->pending, kind);
+    buffer_append_text(&s->pending, s->as_lines ? "\",\"data\":" : "\ndata: ");
     buffer_append(&s->pending, s->data.data, s->data.size);
     buffer_append_text(&s->pending, s->as_lines ? "}\n" : "\n\n");
     return true;
@@ -97,7 +104,8 @@ static bool read_last_id(request *r, int64_t *id) {
 
 bool stream_events(request *r) {
     int64_t last_id = 0;
-    job *j = read_last_id(r, &last_id) ? scheduler_find(r->app->jobs, r->owner, r->id, &r->error) : NULL;
+    job *j =
+        read_last_id(r, &last_id) ? scheduler_find(r->app->jobs, r->owner, r->id, &r->error) : NULL;
     stream *s = j ? malloc(sizeof *s) : NULL;
     if (!s) {
         job_drop(j);

@@ -31,13 +31,14 @@ bool resolve_warm_start(request *r, document *text) {
 static bool predict_with(request *r, const document *submitted, const fitted *fit,
                          const document *body) {
     const char *dataset = prediction_dataset(body);
-    const table *data = dataset ? tables_acquire(&r->app->tables, r->owner, dataset, &r->error) : NULL;
+    const table *data =
+        dataset ? tables_acquire(&r->app->tables, r->owner, dataset, &r->error) : NULL;
     if (dataset && !data && r->error.status != STATUS_NOT_FOUND) {
         return false;
     }
     if (data) {
- store_touch_dataset(r->app->storage, dataset);
- }
+        store_touch_dataset(r->app->storage, dataset);
+    }
     const prediction_request asked = {submitted, fit, body, data,
                                       (double)r->app->settings.max_memory};
     buffer answer = {0};

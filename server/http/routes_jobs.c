@@ -62,7 +62,9 @@ bool receive_json(request *r, const char *data, size_t size) {
     }
     const int64_t more = (int64_t)splitter_bytes(r->json) - r->json_bytes;
     if (!budget_grow_bodies(&r->app->memory, more)) {
-        return refuse(&r->error, STATUS_UNAVAILABLE, "jobs and other requests leave no memory for this body (--max-memory); try again later, or upload the data as a dataset");
+        return refuse(&r->error, STATUS_UNAVAILABLE,
+                      "jobs and other requests leave no memory for this body (--max-memory); try "
+                      "again later, or upload the data as a dataset");
     }
     r->json_bytes += more;
     return true;
@@ -74,7 +76,8 @@ static void spell_digest(const void *data, size_t size, char text[ID_SIZE]) {
     id_spell(digest.digest, text);
 }
 
-/* The key may be quoted, as a structured field is. Bodies that differ only in spaces are the same. */
+/* The key may be quoted, as a structured field is. Bodies that differ only in spaces are the same.
+ */
 static bool read_idempotency(request *r, const document *text, idempotency *repeat) {
     const char *given = request_header(r, "Idempotency-Key");
     if (!given) {
@@ -83,7 +86,8 @@ static bool read_idempotency(request *r, const document *text, idempotency *repe
     const size_t length = strlen(given);
     const size_t quotes = length >= 2 && given[0] == '"' && given[length - 1] == '"';
     if (length == 2 * quotes || length - 2 * quotes > MAX_KEY_BYTES) {
-        return refuse(&r->error, STATUS_INVALID, "Idempotency-Key must have 1 to %d bytes", MAX_KEY_BYTES);
+        return refuse(&r->error, STATUS_INVALID, "Idempotency-Key must have 1 to %d bytes",
+                      MAX_KEY_BYTES);
     }
     char key[MAX_KEY_BYTES + 1];
     char skeleton[ID_SIZE];
@@ -98,7 +102,9 @@ static bool read_idempotency(request *r, const document *text, idempotency *repe
 
 static job *find_repeat(request *r, const idempotency *repeat) {
     char id[ID_SIZE];
-    return store_find_repeat(r->app->storage, repeat, id, &r->error) ? scheduler_find(r->app->jobs, r->owner, id, &r->error) : NULL;
+    return store_find_repeat(r->app->storage, repeat, id, &r->error)
+               ? scheduler_find(r->app->jobs, r->owner, id, &r->error)
+               : NULL;
 }
 
 /* A repeat is looked for first, since the queue may have filled or the dataset gone since then. */
@@ -112,7 +118,9 @@ static job *submit_once(request *r, document *text) {
         return j;
     }
     r->error = (api_error){0};
-    j = resolve_warm_start(r, text) ? scheduler_submit(r->app->jobs, r->owner, text, &repeat, &r->error) : NULL;
+    j = resolve_warm_start(r, text)
+            ? scheduler_submit(r->app->jobs, r->owner, text, &repeat, &r->error)
+            : NULL;
     return !j && repeat.key[0] && r->error.status == STATUS_CONFLICT ? find_repeat(r, &repeat) : j;
 }
 
@@ -129,14 +137,21 @@ bool submit_job(request *r) {
     return await_job(r, j, seconds);
 }
 
+bool has_job_at_hand(request *r) {
+    r->wait.awaited = scheduler_find_at_once(r->app->jobs, r->owner, r->id);
+    return r->wait.awaited != NULL;
+}
+
 bool fetch_job(request *r) {
     double seconds = 0;
+    job *j = r->wait.awaited;
     return read_wait(r, &seconds) &&
-           await_job(r, scheduler_find(r->app->jobs, r->owner, r->id, &r->error), seconds);
+           await_job(r, j ? j : scheduler_find(r->app->jobs, r->owner, r->id, &r->error), seconds);
 }
 
 bool cancel_job(request *r) {
-    return await_job(r, scheduler_find(r->app->jobs, r->owner, r->id, &r->error), CANCEL_WAIT_SECONDS) &&
+    return await_job(r, scheduler_find(r->app->jobs, r->owner, r->id, &r->error),
+                     CANCEL_WAIT_SECONDS) &&
            scheduler_cancel(r->app->jobs, r->wait.awaited, &r->error);
 }
 
@@ -190,8 +205,7 @@ static void add_to_page(void *context, const job_record *record, const char *sum
         return;
     }
     list->last_sequence = record->sequence;
-    job *j =
-        record->state == JOB_RUNNING ? scheduler_find_in_memory(list->jobs, record->id) : NULL;
+    job *j = record->state == JOB_RUNNING ? scheduler_find_in_memory(list->jobs, record->id) : NULL;
     if (j) {
         write_job_as_listed(&list->body, j, record);
     } else {
@@ -202,7 +216,8 @@ static void add_to_page(void *context, const job_record *record, const char *sum
 
 static bool read_filter(request *r, job_filter *filter) {
     const char *state = request_parameter(r, "state");
-    *filter = (job_filter){r->owner, state ? job_state_named(state) : JOB_STATES, INT64_MAX, DEFAULT_PAGE};
+    *filter = (job_filter){r->owner, state ? job_state_named(state) : JOB_STATES, INT64_MAX,
+                           DEFAULT_PAGE};
     if (state && filter->state == JOB_STATES) {
         suggestion known = {.given = state};
         for (size_t i = 0; i < JOB_STATES; i++) {

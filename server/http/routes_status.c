@@ -32,20 +32,30 @@ bool report_metrics(request *r) {
     service *app = r->app;
     buffer out = {0};
     write_metrics(&out, &app->counts);
-    write_gauge(&out, "descentd_queue_depth", "Jobs waiting; in a cluster, for any node.", (double)scheduler_count_queued(app->jobs));
-    write_gauge(&out, "descentd_running_jobs", "Jobs running here, or being stored.", (double)scheduler_count_running(app->jobs));
-    write_gauge(&out, "descentd_workers", "Jobs that can run here at once.", (double)app->settings.workers);
-    write_gauge(&out, "descentd_http_connections", "Open connections.", (double)app->connections.count);
-    write_gauge(&out, "descentd_memory_limit_bytes", "The value of --max-memory.", (double)app->memory.limit);
-    write_gauge(&out, "descentd_memory_jobs_bytes", "Set aside for running jobs.", (double)app->memory.jobs);
-    write_gauge(&out, "descentd_memory_requests_bytes", "Held by requests' bodies.", (double)app->memory.bodies);
-    write_gauge(&out, "process_resident_memory_bytes", "Resident memory.", machine_resident_bytes());
+    write_gauge(&out, "descentd_queue_depth", "Jobs waiting; in a cluster, for any node.",
+                (double)scheduler_count_queued(app->jobs));
+    write_gauge(&out, "descentd_running_jobs", "Jobs running here, or being stored.",
+                (double)scheduler_count_running(app->jobs));
+    write_gauge(&out, "descentd_workers", "Jobs that can run here at once.",
+                (double)app->settings.workers);
+    write_gauge(&out, "descentd_http_connections", "Open connections.",
+                (double)app->connections.count);
+    write_gauge(&out, "descentd_memory_limit_bytes", "The value of --max-memory.",
+                (double)app->memory.limit);
+    write_gauge(&out, "descentd_memory_jobs_bytes", "Set aside for running jobs.",
+                (double)app->memory.jobs);
+    write_gauge(&out, "descentd_memory_requests_bytes", "Held by requests' bodies.",
+                (double)app->memory.bodies);
+    write_gauge(&out, "process_resident_memory_bytes", "Resident memory.",
+                machine_resident_bytes());
     return reply_with_text(r, MHD_HTTP_OK, "text/plain; version=0.0.4; charset=utf-8", &out);
 }
 
 void note_arrival(request *r, const char *method, const char *path) {
-    const union MHD_ConnectionInfo *info = MHD_get_connection_info(r->connection, MHD_CONNECTION_INFO_CLIENT_ADDRESS);
-    if (!info || getnameinfo(info->client_addr, r->app->settings.address_size, r->client, sizeof r->client, NULL, 0, NI_NUMERICHOST) != 0) {
+    const union MHD_ConnectionInfo *info =
+        MHD_get_connection_info(r->connection, MHD_CONNECTION_INFO_CLIENT_ADDRESS);
+    if (!info || getnameinfo(info->client_addr, r->app->settings.address_size, r->client,
+                             sizeof r->client, NULL, 0, NI_NUMERICHOST) != 0) {
         r->client[0] = '\0';
     }
     text_format(r->method, sizeof r->method, "%s", method);
@@ -57,12 +67,15 @@ void note_arrival(request *r, const char *method, const char *path) {
 /* Neither the query nor any header is logged. */
 void note_departure(const request *r) {
     const route *known = r->route;
-    metrics_count(&r->app->counts, (series_name){REQUESTS_TOTAL, known ? known->method : "other", known ? known->path : "other", r->status});
+    metrics_count(&r->app->counts, (series_name){REQUESTS_TOTAL, known ? known->method : "other",
+                                                 known ? known->path : "other", r->status});
     if (!isnan(r->seconds)) {
         metrics_observe(&r->app->counts, REQUEST_SECONDS, r->seconds);
     }
-    log_event("request", LOG_FIELDS({"method", r->method, 0}, {"path", r->path, 0}, {"status", NULL, r->status},
-                                    {"seconds", NULL, round(1e6 * (clock_seconds() - r->began)) / 1e6}, {"client", r->client, 0},
-                                    {"token", r->holder ? r->holder->name : "", 0},
-                                    {"job", r->submitted && r->wait.awaited ? r->wait.awaited->record.id : "", 0}));
+    log_event(
+        "request",
+        LOG_FIELDS({"method", r->method, 0}, {"path", r->path, 0}, {"status", NULL, r->status},
+                   {"seconds", NULL, round(1e6 * (clock_seconds() - r->began)) / 1e6},
+                   {"client", r->client, 0}, {"token", r->holder ? r->holder->name : "", 0},
+                   {"job", r->submitted && r->wait.awaited ? r->wait.awaited->record.id : "", 0}));
 }

@@ -22,10 +22,13 @@ typedef struct job {
     atomic_llong last_event; /* its id; JOB_ENDED once there are all */
     atomic_llong run;        /* the record's restarts */
 
-    /* Its id and owner never change, nor does anything once it has ended. The rest needs the lock. */
+    /* Its id and owner never change, nor does anything once it has ended. The rest needs the lock.
+     */
     pthread_mutex_t lock;
     job_record record;
     job_outcome outcome;
+    buffer point_texts; /* its first points as JSON, kept while many are watching */
+    buffer text_ends;   /* a size_t for each */
 
     LIST_ENTRY(job) roster_link;
 

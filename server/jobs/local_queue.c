@@ -1,6 +1,7 @@
 /* The queue of a daemon that has its store to itself. Every unfinished job is in the roster from
- * before it is stored until after its end is, so one that is not there has ended. Whoever takes a job
- * out of the queue must end it or put it back. The lock is never held while calling the store. */
+ * before it is stored until after its end is, so one that is not there has ended. Whoever takes a
+ * job out of the queue must end it or put it back. The lock is never held while calling the store.
+ */
 #include <stdlib.h>
 
 #include "server/clock.h"
@@ -14,7 +15,7 @@ typedef struct {
     scheduler *s;
     pthread_mutex_t lock;
     struct job_list waiting; /* by priority, then by sequence */
-    atomic_llong count; /* in that list, or on the way there */
+    atomic_llong count;      /* in that list, or on the way there */
     int64_t last_recovered;  /* a sequence number */
     bool short_of_memory;    /* while recovering */
 } local_queue;
@@ -64,7 +65,9 @@ static bool cancel(job_queue *base, job *j, api_error *error) {
     job_copy_record(j, &run.record);
     run.record.state = JOB_CANCELLED;
     run.record.finished_at = clock_date();
-    if (!j->deleted && !store_change_jobs(q->s->around.storage, &(job_change){run.record, &run.outcome, false}, 1, error)) {
+    if (!j->deleted &&
+        !store_change_jobs(q->s->around.storage, &(job_change){run.record, &run.outcome, false}, 1,
+                           error)) {
         j->cancelled = false;
         q->count++;
         enqueue(q, j);
@@ -80,7 +83,8 @@ static bool admit(job_queue *base, job *j, const submission *sent, api_error *er
     local_queue *q = (local_queue *)base;
     job_record record = j->record;
     const bool has_room = q->count++ < (int64_t)q->s->around.settings->max_queued;
-    if (has_room ? !store_add_job(q->s->around.storage, &record, sent, error) : !refuse_as_full(q->s, error)) {
+    if (has_room ? !store_add_job(q->s->around.storage, &record, sent, error)
+                 : !refuse_as_full(q->s, error)) {
         q->count--;
         return false;
     }
@@ -111,7 +115,9 @@ static bool take(job_queue *base, int64_t room, job_run *run) {
         job_change start = {.record = run->record};
         start.record.state = JOB_RUNNING;
         start.record.started_at = clock_date();
-        run->record = store_change_jobs(q->s->around.storage, &start, 1, &(api_error){0}) ? start.record : run->record;
+        run->record = store_change_jobs(q->s->around.storage, &start, 1, &(api_error){0})
+                          ? start.record
+                          : run->record;
     }
     return true;
 }
@@ -147,8 +153,12 @@ job_queue *local_queue_open(scheduler *s, api_error *error) {
         refuse_for_memory(error);
         return NULL;
     }
-    *q = (local_queue){{admit, NULL, take, NULL, cancel, count, release, destroy}, s, PTHREAD_MUTEX_INITIALIZER, .waiting = TAILQ_HEAD_INITIALIZER(q->waiting)};
-    if (!store_requeue_jobs(s->around.storage, true, error) || !store_list_queued(s->around.storage, take_up, q, error) ||
+    *q = (local_queue){{admit, NULL, take, NULL, cancel, count, release, destroy},
+                       s,
+                       PTHREAD_MUTEX_INITIALIZER,
+                       .waiting = TAILQ_HEAD_INITIALIZER(q->waiting)};
+    if (!store_requeue_jobs(s->around.storage, true, error) ||
+        !store_list_queued(s->around.storage, take_up, q, error) ||
         (q->short_of_memory && !refuse_for_memory(error))) {
         free(q);
         return NULL;

@@ -1,5 +1,6 @@
-/* Stores whatever starts and ends have piled up, in one transaction. An end that cannot be stored is
- * tried until it can, and keeps its memory meanwhile. A start that cannot is announced regardless. */
+/* Stores whatever starts and ends have piled up, in one transaction. An end that cannot be stored
+ * is tried until it can, and keeps its memory meanwhile. A start that cannot is announced
+ * regardless. */
 #include <stdlib.h>
 
 #include "server/clock.h"
@@ -52,7 +53,8 @@ static bool settle(recorder *r, job_run *run, const job_change *change, const ap
         }
     } else if (failure) {
         if (!r->is_failing) {
-            log_line("job %s has ended, but %s; its result will be stored when it can be", run->record.id, failure->detail);
+            log_line("job %s has ended, but %s; its result will be stored when it can be",
+                     run->record.id, failure->detail);
         }
         r->is_failing = true;
         r->retry_at = STAILQ_EMPTY(&r->refused) ? clock_seconds() + RETRY_SECONDS : r->retry_at;
@@ -69,7 +71,8 @@ static bool settle(recorder *r, job_run *run, const job_change *change, const ap
     return false;
 }
 
-/* If the group fails, each gets a turn alone, since a small result may fit where a large does not. */
+/* If the group fails, each gets a turn alone, since a small result may fit where a large does not.
+ */
 static void store_group(recorder *r) {
     store *storage = r->s->around.storage;
     api_error error;
@@ -77,7 +80,8 @@ static void store_group(recorder *r) {
     const bool try_each = !together && !error.passing && r->count > 1;
     bool has_webhook = false;
     for (size_t i = 0; i < r->count; i++) {
-        const bool stored = together || (try_each && store_change_jobs(storage, &r->changes[i], 1, &error));
+        const bool stored =
+            together || (try_each && store_change_jobs(storage, &r->changes[i], 1, &error));
         has_webhook |= settle(r, r->runs[i], &r->changes[i], stored ? NULL : &error);
     }
     announce_ends(r->s, has_webhook);
@@ -94,7 +98,8 @@ static void gather_group(recorder *r) {
             free_room(r->s, run);
             dispose(r->s, run);
         } else {
-            r->changes[r->count] = (job_change){run->record, run->is_over ? &run->outcome : NULL, false};
+            r->changes[r->count] =
+                (job_change){run->record, run->is_over ? &run->outcome : NULL, false};
             r->runs[r->count++] = run;
         }
     }
@@ -145,15 +150,21 @@ void recorder_note_end(recorder *r, job_run *run, job_state state) {
     pthread_mutex_lock(&r->lock);
     run->is_over = true;
     run->record.state = state;
-    run->record.finished_at = state == JOB_QUEUED ? 0 : now > run->record.started_at ? now : run->record.started_at;
+    run->record.finished_at = state == JOB_QUEUED            ? 0
+                              : now > run->record.started_at ? now
+                                                             : run->record.started_at;
     post_and_unlock(r, run);
 }
 
 recorder *recorder_start(scheduler *s) {
     recorder *r = malloc(sizeof *r);
     if (r) {
-        *r = (recorder){s, PTHREAD_MUTEX_INITIALIZER, PTHREAD_COND_INITIALIZER, STAILQ_HEAD_INITIALIZER(r->waiting),
-                        .is_running = true, .refused = STAILQ_HEAD_INITIALIZER(r->refused)};
+        *r = (recorder){s,
+                        PTHREAD_MUTEX_INITIALIZER,
+                        PTHREAD_COND_INITIALIZER,
+                        STAILQ_HEAD_INITIALIZER(r->waiting),
+                        .is_running = true,
+                        .refused = STAILQ_HEAD_INITIALIZER(r->refused)};
     }
     if (r && pthread_create(&r->thread, NULL, recorder_main, r) != 0) {
         free(r);

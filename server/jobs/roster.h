@@ -22,7 +22,8 @@ job *roster_find(roster *jobs, const char *id);
 /* If it is there. */
 void roster_remove(roster *jobs, job *j);
 
-/* Removes those that nobody else refers to, and calls the function for the rest, without the lock. */
+/* Removes those that nobody else refers to, and calls the function for the rest, without the lock.
+ */
 void roster_review(roster *jobs, void (*visit)(void *context, job *j), void *context);
 
 #endif

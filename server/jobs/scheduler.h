@@ -1,7 +1,8 @@
 /* Jobs, from their submission to their end.
  *
- * A job is stored before it is queued, and its start and its end are stored before anyone is told of
- * them. So what a client has seen is never undone by a crash, except that a running job starts again. */
+ * A job is stored before it is queued, and its start and its end are stored before anyone is told
+ * of them. So what a client has seen is never undone by a crash, except that a running job starts
+ * again. */
 #ifndef SERVER_JOBS_SCHEDULER_H
 #define SERVER_JOBS_SCHEDULER_H
 
@@ -39,8 +40,12 @@ void scheduler_destroy(scheduler *s);
 void scheduler_nudge(scheduler *s);
 
 /* These return a reference, or NULL. A submission whose key has been used is a 409. */
-job *scheduler_submit(scheduler *s, const char *owner, const document *request, const idempotency *repeat, api_error *error);
+job *scheduler_submit(scheduler *s, const char *owner, const document *request,
+                      const idempotency *repeat, api_error *error);
 job *scheduler_find(scheduler *s, const char *owner, const char *id, api_error *error);
+
+/* These never block. The first gives only what is surely up to date. */
+job *scheduler_find_at_once(scheduler *s, const char *owner, const char *id);
 job *scheduler_find_in_memory(scheduler *s, const char *id);
 
 /* A queued job has ended when this returns; a running one ends soon. */

@@ -48,7 +48,8 @@ static bool follow_run(shared_queue *q, job *j, api_error *error) {
     job_record run;
     trace_piece piece = {.start = job_copy_record(j, &run)};
     bool cancelled = false;
-    const bool followed = run.state != JOB_RUNNING || cluster_follow(&q->nodes, &run, &piece, &cancelled, error);
+    const bool followed =
+        run.state != JOB_RUNNING || cluster_follow(&q->nodes, &run, &piece, &cancelled, error);
     if (followed) {
         job_extend_trace(j, run.restarts, piece.start, &piece.bytes);
     }
@@ -156,7 +157,8 @@ static void renew(void *context, job *j) {
     }
 }
 
-/* After the database has been away every lease may have run out, so their holders get time to renew. */
+/* After the database has been away every lease may have run out, so their holders get time to
+ * renew. */
 static void keep_leases(void *context) {
     shared_queue *q = context;
     roster_review(&q->s->jobs, renew, q);
@@ -181,7 +183,8 @@ static bool admit(job_queue *base, job *j, const submission *sent, api_error *er
     const int64_t waiting = cluster_count_queued(&q->nodes, most, error);
     job_record record;
     job_copy_record(j, &record);
-    if (waiting < 0 || (waiting >= most && !refuse_as_full(q->s, error)) || !store_add_job(q->nodes.storage, &record, sent, error)) {
+    if (waiting < 0 || (waiting >= most && !refuse_as_full(q->s, error)) ||
+        !store_add_job(q->nodes.storage, &record, sent, error)) {
         return false;
     }
     job_advance(j, &record, NULL);
@@ -193,7 +196,8 @@ static bool admit(job_queue *base, job *j, const submission *sent, api_error *er
 static bool take(job_queue *base, int64_t room, job_run *run) {
     shared_queue *q = (shared_queue *)base;
     bool cancelled = false;
-    if (cluster_claim(&q->nodes, q->s->around.memory->limit, room, &run->record, &cancelled, &(api_error){0}) > 0) {
+    if (cluster_claim(&q->nodes, q->s->around.memory->limit, room, &run->record, &cancelled,
+                      &(api_error){0}) > 0) {
         run->j = roster_enter(&q->s->jobs, &run->record);
     }
     if (run->j) {
@@ -252,12 +256,18 @@ job_queue *shared_queue_open(scheduler *s, api_error *error) {
         return NULL;
     }
     const int64_t lease = (int64_t)s->around.settings->lease;
-    *q = (shared_queue){{admit, refresh, take, let_go, cancel, count, release, destroy}, s,
-                        {.storage = s->around.storage, .lease_seconds = lease}, eventfd(0, EFD_CLOEXEC), .is_listening = true, .lost_contact = true};
-    if (q->stop < 0 || !id_choose(q->nodes.node, error) || pthread_create(&q->listener, NULL, listener_main, q) != 0) {
+    *q = (shared_queue){{admit, refresh, take, let_go, cancel, count, release, destroy},
+                        s,
+                        {.storage = s->around.storage, .lease_seconds = lease},
+                        eventfd(0, EFD_CLOEXEC),
+                        .is_listening = true,
+                        .lost_contact = true};
+    if (q->stop < 0 || !id_choose(q->nodes.node, error) ||
+        pthread_create(&q->listener, NULL, listener_main, q) != 0) {
         q->is_listening = false;
     }
-    if (!q->is_listening || !ticker_start(&q->keeper, (double)lease / RENEWALS_PER_LEASE, keep_leases, q)) {
+    if (!q->is_listening ||
+        !ticker_start(&q->keeper, (double)lease / RENEWALS_PER_LEASE, keep_leases, q)) {
         destroy(&q->base);
         refuse(error, STATUS_INTERNAL, "could not start the cluster's threads");
         return NULL;

@@ -3,9 +3,11 @@
 #include "api/result.h"
 #include "server/log.h"
 
-bool task_open(task *t, table_cache *tables, const char *owner, const document *request, api_error *error) {
+bool task_open(task *t, table_cache *tables, const char *owner, const document *request,
+               api_error *error) {
     const char *dataset = job_dataset(request);
-    *t = (task){.tables = tables, .data = dataset ? tables_acquire(tables, owner, dataset, error) : NULL};
+    *t = (task){.tables = tables,
+                .data = dataset ? tables_acquire(tables, owner, dataset, error) : NULL};
     if (dataset && !t->data && error->status != STATUS_NOT_FOUND) {
         return false;
     }
@@ -64,8 +66,8 @@ static descent_code follow_path(const job_spec *spec, const descent_hooks *hooks
     return code;
 }
 
-static job_state perform(const job_spec *spec, const descent_hooks *hooks, job_outcome *outcome, const char **word,
- api_error *error) {
+static job_state perform(const job_spec *spec, const descent_hooks *hooks, job_outcome *outcome,
+                         const char **word, api_error *error) {
     static const task_function functions[] = {
         [TASK_SOLVE] = solve, [TASK_ANALYZE] = analyze, [TASK_PATH] = follow_path};
     descent_status status = DESCENT_OPTIMAL;
@@ -80,14 +82,17 @@ static job_state perform(const job_spec *spec, const descent_hooks *hooks, job_o
         return JOB_FAILED;
     }
     if (outcome->answer.size > MAX_VALUE_BYTES) {
-        refuse(error, STATUS_INVALID, "the result has %zu bytes, and the store takes up to %d", outcome->answer.size, MAX_VALUE_BYTES);
+        refuse(error, STATUS_INVALID, "the result has %zu bytes, and the store takes up to %d",
+               outcome->answer.size, MAX_VALUE_BYTES);
         return JOB_FAILED;
     }
-    *word = spec->task == TASK_ANALYZE && status == DESCENT_OPTIMAL ? "analyzed" : descent_status_name(status);
+    *word = spec->task == TASK_ANALYZE && status == DESCENT_OPTIMAL ? "analyzed"
+                                                                    : descent_status_name(status);
     return status == DESCENT_CANCELLED ? JOB_CANCELLED : JOB_DONE;
 }
 
-job_state task_fail(const char *id, const api_error *error, job_outcome *outcome, const char **status) {
+job_state task_fail(const char *id, const api_error *error, job_outcome *outcome,
+                    const char **status) {
     if (error->status >= STATUS_INTERNAL) {
         log_line("job %s failed: %s", id, error->detail);
     }
@@ -101,13 +106,15 @@ job_state task_fail(const char *id, const api_error *error, job_outcome *outcome
     return JOB_FAILED;
 }
 
-job_state task_run(const task_setting *setting, job_outcome *outcome, const char **status, api_error *error) {
+job_state task_run(const task_setting *setting, job_outcome *outcome, const char **status,
+                   api_error *error) {
     stored_request request;
     job_state state = JOB_FAILED;
     *error = (api_error){0};
     if (stored_request_open(setting->tables->storage, setting->record->id, &request, error)) {
         task t;
-        if (task_open(&t, setting->tables, setting->record->owner, &request.text, error) && job_cap_time(&t.spec, setting->max_seconds, error)) {
+        if (task_open(&t, setting->tables, setting->record->owner, &request.text, error) &&
+            job_cap_time(&t.spec, setting->max_seconds, error)) {
             state = perform(&t.spec, &setting->hooks, outcome, status, error);
         }
         task_close(&t);

@@ -5,6 +5,7 @@
 #include "server/clock.h"
 #include "server/jobs/parts.h"
 #include "server/jobs/task.h"
+#include "server/machine.h"
 
 enum { MAX_CRASHES = 3, MAX_UNSTORED_ENDS = 256 };
 
@@ -37,7 +38,8 @@ static void on_progress(void *context, const descent_progress *point) {
 /* The last two mean that another node has taken the job over. */
 static bool is_cancelled(void *context) {
     const watch *w = context;
-    return w->j->cancelled || w->s->halting || w->j->run != w->number || w->j->last_event == JOB_ENDED;
+    return w->j->cancelled || w->s->halting || w->j->run != w->number ||
+           w->j->last_event == JOB_ENDED;
 }
 
 static void pause_for_store(worker_pool *pool) {
@@ -52,11 +54,16 @@ static void pause_for_store(worker_pool *pool) {
 static job_state attempt(worker_pool *pool, job_run *run, const job_record *record) {
     scheduler *s = pool->s;
     watch w = {s, run->j, record->restarts};
-    const task_setting setting = {s->around.tables, record, {s->around.cores, on_progress, is_cancelled, &w},
+    const task_setting setting = {s->around.tables,
+                                  record,
+                                  {s->around.cores, on_progress, is_cancelled, &w},
                                   (double)s->around.settings->max_job_time};
     api_error error = {0};
     if (record->crashes >= MAX_CRASHES) {
-        refuse(&error, STATUS_INTERNAL, "a daemon crashed or was lost %d times while running this job, so it will not be run again", MAX_CRASHES);
+        refuse(&error, STATUS_INTERNAL,
+               "a daemon crashed or was lost %d times while running this job, so it will not be "
+               "run again",
+               MAX_CRASHES);
         return task_fail(record->id, &error, &run->outcome, &run->status);
     }
     job_state state = task_run(&setting, &run->outcome, &run->status, &error);
@@ -65,8 +72,8 @@ static job_state attempt(worker_pool *pool, job_run *run, const job_record *reco
         state = task_run(&setting, &run->outcome, &run->status, &error);
     }
     if (state == JOB_FAILED && error.status == STATUS_NOT_FOUND) {
- run->j->deleted = true;
-}
+        run->j->deleted = true;
+    }
     if (state == JOB_CANCELLED || (state == JOB_FAILED && (error.passing || run->j->deleted))) {
         run->status = job_state_names[JOB_CANCELLED];
         return run->j->cancelled || run->j->deleted ? JOB_CANCELLED : JOB_QUEUED;
@@ -90,7 +97,9 @@ static void work_on(worker_pool *pool, job_run *run) {
 /* NULL if there is none that can start. A job that is alone always has room. */
 static job_run *take(scheduler *s) {
     memory_budget *memory = s->around.memory;
-    job_run *run = s->running < (int64_t)s->around.settings->workers + MAX_UNSTORED_ENDS ? calloc(1, sizeof *run) : NULL;
+    job_run *run = s->running < (int64_t)s->around.settings->workers + MAX_UNSTORED_ENDS
+                       ? calloc(1, sizeof *run)
+                       : NULL;
     if (!run || !s->queue->take(s->queue, s->running > 0 ? budget_left(memory) : INT64_MAX, run)) {
         free(run);
         return NULL;
@@ -102,6 +111,7 @@ static job_run *take(scheduler *s) {
 
 static void *worker_main(void *argument) {
     worker_pool *pool = argument;
+    machine_yield_to_requests();
     pthread_mutex_lock(&pool->lock);
     while (!pool->s->halting) {
         if (!pool->has_hint || pool->is_taking) {
@@ -131,14 +141,16 @@ static void *worker_main(void *argument) {
 worker_pool *workers_create(scheduler *s) {
     worker_pool *pool = malloc(sizeof *pool);
     if (pool) {
-        *pool = (worker_pool){s, PTHREAD_MUTEX_INITIALIZER, PTHREAD_COND_INITIALIZER, PTHREAD_COND_INITIALIZER, .has_hint = true};
+        *pool = (worker_pool){s, PTHREAD_MUTEX_INITIALIZER, PTHREAD_COND_INITIALIZER,
+                              PTHREAD_COND_INITIALIZER, .has_hint = true};
     }
     return pool;
 }
 
 bool workers_start(worker_pool *pool) {
     const size_t wanted = pool->s->around.settings->workers;
-    while (pool->count < wanted && pthread_create(&pool->threads[pool->count], NULL, worker_main, pool) == 0) {
+    while (pool->count < wanted &&
+           pthread_create(&pool->threads[pool->count], NULL, worker_main, pool) == 0) {
         pool->count++;
     }
     return pool->count == wanted;

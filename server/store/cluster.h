@@ -16,7 +16,8 @@ typedef struct {
 
 /* Starts the first queued job of those that need at most `limit` bytes, if it needs at most `room`.
  * Returns 1, 0 or -1. */
-int64_t cluster_claim(const cluster *c, int64_t limit, int64_t room, job_record *record, bool *cancelled, api_error *error);
+int64_t cluster_claim(const cluster *c, int64_t limit, int64_t room, job_record *record,
+                      bool *cancelled, api_error *error);
 
 bool cluster_renew(const cluster *c, const job_record *run, api_error *error);
 
@@ -41,7 +42,8 @@ typedef struct {
 bool cluster_share_trace(const cluster *c, const job_record *run, const trace_piece *piece);
 
 /* Gets what there is of the trace after `piece->start` bytes, from there or from before. */
-bool cluster_follow(const cluster *c, const job_record *run, trace_piece *piece, bool *cancelled, api_error *error);
+bool cluster_follow(const cluster *c, const job_record *run, trace_piece *piece, bool *cancelled,
+                    api_error *error);
 
 typedef enum { JOB_WAITS = 'q', JOB_CHANGED = 'j', DATASET_GONE = 'd' } news_kind;
 
@@ -50,6 +52,7 @@ typedef enum { STILL_LISTENING, BEGAN_LISTENING, NOT_LISTENING } listening;
 /* For one thread: waits for news, or for `interrupt` to be readable, and reports what has come.
  * Unless it is still listening, some may have been missed. */
 listening cluster_await(const cluster *c, double seconds, int interrupt,
-                        void (*report)(void *context, news_kind kind, const char *id), void *context);
+                        void (*report)(void *context, news_kind kind, const char *id),
+                        void *context);
 
 #endif

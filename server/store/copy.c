@@ -34,8 +34,10 @@ static bool add_dataset(void *context, int file, const char *path, api_error *er
 static bool copy_dataset(store *from, dataset_row *dataset, api_error *error) {
     buffer held = {0};
     file_mapping table_bytes = {0};
-    const bool copied = store_find_dataset(dataset->to, dataset->owner, dataset->id, &held, error) ||
-        (error->status == STATUS_NOT_FOUND && (!dataset->description.failed || refuse_for_memory(error)) &&
+    const bool copied =
+        store_find_dataset(dataset->to, dataset->owner, dataset->id, &held, error) ||
+        (error->status == STATUS_NOT_FOUND &&
+         (!dataset->description.failed || refuse_for_memory(error)) &&
          store_map_dataset(from, dataset->owner, dataset->id, &table_bytes, error) &&
          with_scratch_file(dataset->to, table_bytes, add_dataset, dataset, error));
     file_unmap(&table_bytes);
@@ -51,10 +53,14 @@ static bool name_failure(api_error *error, const char *kind, const char *id) {
 static bool copy_datasets(store *from, store *to, int64_t *count, api_error *error) {
     for (int64_t last = 0;;) {
         dataset_row dataset = {.to = to};
-        const statement next = {.sql = "SELECT sequence, id, owner, description FROM datasets WHERE sequence > $1 ORDER BY sequence LIMIT 1",
-                                .parameters = SQL_WITH(SQL_INTEGER(last)), .read = read_dataset, .context = &dataset};
+        const statement next = {.sql = "SELECT sequence, id, owner, description FROM datasets "
+                                       "WHERE sequence > $1 ORDER BY sequence LIMIT 1",
+                                .parameters = SQL_WITH(SQL_INTEGER(last)),
+                                .read = read_dataset,
+                                .context = &dataset};
         const int64_t rows = from->engine->query(from, READING, next, error);
-        const bool copied = rows > 0 && (copy_dataset(from, &dataset, error) || name_failure(error, "dataset", dataset.id));
+        const bool copied = rows > 0 && (copy_dataset(from, &dataset, error) ||
+                                         name_failure(error, "dataset", dataset.id));
         buffer_release(&dataset.description);
         if (!copied) {
             return rows == 0;
@@ -78,7 +84,8 @@ static void read_job(const cell *row, void *context) {
 }
 
 static bool copy_job(store *from, store *to, job_row *job, int64_t *count, api_error *error) {
-    const statement held = {.sql = "SELECT 1 FROM jobs WHERE id = $1", .parameters = SQL_WITH(SQL_TEXT(job->record.id))};
+    const statement held = {.sql = "SELECT 1 FROM jobs WHERE id = $1",
+                            .parameters = SQL_WITH(SQL_TEXT(job->record.id))};
     const int64_t rows = to->engine->query(to, READING, held, error);
     if (rows != 0) {
         return rows > 0;
@@ -92,7 +99,8 @@ static bool copy_job(store *from, store *to, job_row *job, int64_t *count, api_e
                         store_find_job(from, job->record.id, &record, &job->outcome, error) &&
                         stored_request_open(from, job->record.id, &request, error);
     bool added = loaded && store_add_job(to, &record, &job->sent, error);
-    if (loaded && !added && error->status == STATUS_CONFLICT) { /* the key stays with its job there */
+    if (loaded && !added &&
+        error->status == STATUS_CONFLICT) { /* the key stays with its job there */
         job->sent.repeat.key[0] = '\0';
         added = store_add_job(to, &record, &job->sent, error);
     }
@@ -104,11 +112,16 @@ static bool copy_job(store *from, store *to, job_row *job, int64_t *count, api_e
 static bool copy_jobs(store *from, store *to, int64_t *count, api_error *error) {
     for (int64_t last = 0;;) {
         job_row job = {0};
-        const statement next = {.sql = "SELECT " RECORD_COLUMNS ", summary, key_digest, request_digest, webhook, webhook_due "
-                                       "FROM jobs WHERE sequence > $1 ORDER BY sequence LIMIT 1",
-                                .parameters = SQL_WITH(SQL_INTEGER(last)), .read = read_job, .context = &job};
+        const statement next = {.sql =
+                                    "SELECT " RECORD_COLUMNS
+                                    ", summary, key_digest, request_digest, webhook, webhook_due "
+                                    "FROM jobs WHERE sequence > $1 ORDER BY sequence LIMIT 1",
+                                .parameters = SQL_WITH(SQL_INTEGER(last)),
+                                .read = read_job,
+                                .context = &job};
         const int64_t rows = from->engine->query(from, READING, next, error);
-        const bool copied = rows > 0 && (copy_job(from, to, &job, count, error) || name_failure(error, "job", job.record.id));
+        const bool copied = rows > 0 && (copy_job(from, to, &job, count, error) ||
+                                         name_failure(error, "job", job.record.id));
         job_outcome_release(&job.outcome);
         if (!copied) {
             return rows == 0;
@@ -119,5 +132,6 @@ static bool copy_jobs(store *from, store *to, int64_t *count, api_error *error) 
 
 bool store_copy(store *from, store *to, int64_t *jobs, int64_t *datasets, api_error *error) {
     *jobs = *datasets = 0;
-    return store_requeue_jobs(from, true, error) && copy_datasets(from, to, datasets, error) && copy_jobs(from, to, jobs, error);
+    return store_requeue_jobs(from, true, error) && copy_datasets(from, to, datasets, error) &&
+           copy_jobs(from, to, jobs, error);
 }

@@ -60,11 +60,14 @@ typedef enum { REQUEST_FILE, DATASET_FILE } file_kind;
 
 typedef struct {
     int64_t (*query)(store *s, access_kind access, statement query, api_error *error);
-    bool (*transact)(store *s, access_kind access, transaction run, void *context, api_error *error);
+    bool (*transact)(store *s, access_kind access, transaction run, void *context,
+                     api_error *error);
 
     /* The file is in the scratch folder, from which it may be moved. */
-    bool (*keep_file)(store *s, file_kind kind, const char *name, int file, const char *path, api_error *error);
-    bool (*map_file)(store *s, file_kind kind, const char *name, file_mapping *mapping, api_error *error);
+    bool (*keep_file)(store *s, file_kind kind, const char *name, int file, const char *path,
+                      api_error *error);
+    bool (*map_file)(store *s, file_kind kind, const char *name, file_mapping *mapping,
+                     api_error *error);
     void (*remove_file)(store *s, file_kind kind, const char *name);
 
     bool (*is_ready)(store *s, api_error *error);
@@ -105,7 +108,9 @@ void read_two_ids(const cell *row, void *ids);
 
 /* ---- jobs.c ---- */
 
-#define RECORD_COLUMNS "sequence, id, owner, name, dataset, state, priority, bytes, restarts, crashes, created_at, started_at, finished_at, length(webhook)"
+#define RECORD_COLUMNS                                                                             \
+    "sequence, id, owner, name, dataset, state, priority, bytes, restarts, crashes, created_at, "  \
+    "started_at, finished_at, length(webhook)"
 enum { AFTER_RECORD = 14 };
 
 void read_record(const cell *row, void *record);
@@ -121,6 +126,7 @@ bool files_clear(store *s, const char *folder);
 
 /* Writes the bytes to a scratch file, and passes it to the function. */
 bool with_scratch_file(const store *s, file_mapping content,
-                       bool (*use)(void *context, int file, const char *path, api_error *error), void *context, api_error *error);
+                       bool (*use)(void *context, int file, const char *path, api_error *error),
+                       void *context, api_error *error);
 
 #endif

@@ -7,7 +7,8 @@
 #include "server/log.h"
 #include "server/store/engine.h"
 
-bool files_keep(const char *folder, const char *name, int file, const char *path, api_error *error) {
+bool files_keep(const char *folder, const char *name, int file, const char *path,
+                api_error *error) {
     char kept[PATH_MAX];
     return (file_join(kept, folder, name) && fdatasync(file) == 0 && rename(path, kept) == 0 &&
             folder_sync(folder)) ||
@@ -33,8 +34,9 @@ void files_remove(const char *folder, const char *name) {
 static bool is_wanted(void *context, const char *name) {
     store *s = context;
     api_error error;
-    const statement query = {.sql = "SELECT 1 FROM jobs WHERE id = $1 UNION ALL SELECT 1 FROM datasets WHERE file = $1",
-                             .parameters = SQL_WITH(SQL_TEXT(name))};
+    const statement query = {
+        .sql = "SELECT 1 FROM jobs WHERE id = $1 UNION ALL SELECT 1 FROM datasets WHERE file = $1",
+        .parameters = SQL_WITH(SQL_TEXT(name))};
     return !id_is_well_formed(name) || s->engine->query(s, READING, query, &error) != 0;
 }
 
@@ -43,7 +45,8 @@ bool files_clear(store *s, const char *folder) {
 }
 
 bool with_scratch_file(const store *s, file_mapping content,
-                       bool (*use)(void *context, int file, const char *path, api_error *error), void *context, api_error *error) {
+                       bool (*use)(void *context, int file, const char *path, api_error *error),
+                       void *context, api_error *error) {
     char path[PATH_MAX];
     int file = file_create(s->folder->scratch, path);
     const bool used = file >= 0 && file_write(file, content.data, content.size)

@@ -5,8 +5,8 @@
 
 /* Never change one that has been released: add another.
  *
- * `points` has the traces of running jobs, in pieces that start at a byte of the whole. The triggers
- * announce each change as a letter and an id; see cluster_await. */
+ * `points` has the traces of running jobs, in pieces that start at a byte of the whole. The
+ * triggers announce each change as a letter and an id; see cluster_await. */
 // clang-format off
 static const char *const migrations[] = {
     "CREATE TABLE jobs ("
@@ -58,22 +58,31 @@ enum { VERSION = sizeof migrations / sizeof *migrations };
 static bool migrate(connection *link, void *context, api_error *error) {
     (void)context;
     int64_t found = 0;
-    const statement query = {.sql = "SELECT max(version) FROM schema_versions", .read = read_integer, .context = &found};
-    bool sound = postgres_execute(link, "SELECT pg_advisory_xact_lock(1684370275);"
-                                  "CREATE TABLE IF NOT EXISTS schema_versions (version bigint PRIMARY KEY)", error) &&
-                 link->run(link, query, error) >= 0 && ((found >= 0 && found <= VERSION) || refuse_as_newer(error, found, VERSION));
+    const statement query = {
+        .sql = "SELECT max(version) FROM schema_versions", .read = read_integer, .context = &found};
+    bool sound =
+        postgres_execute(link,
+                         "SELECT pg_advisory_xact_lock(1684370275);"
+                         "CREATE TABLE IF NOT EXISTS schema_versions (version bigint PRIMARY KEY)",
+                         error) &&
+        link->run(link, query, error) >= 0 &&
+        ((found >= 0 && found <= VERSION) || refuse_as_newer(error, found, VERSION));
     for (; sound && found < VERSION; found++) {
-        const statement stamp = {.sql = "INSERT INTO schema_versions VALUES ($1)", .parameters = SQL_WITH(SQL_INTEGER(found + 1))};
-        sound = postgres_execute(link, migrations[found], error) && link->run(link, stamp, error) >= 0;
+        const statement stamp = {.sql = "INSERT INTO schema_versions VALUES ($1)",
+                                 .parameters = SQL_WITH(SQL_INTEGER(found + 1))};
+        sound =
+            postgres_execute(link, migrations[found], error) && link->run(link, stamp, error) >= 0;
     }
     return sound;
 }
 
 /* Names and labels are any Unicode, and another encoding would refuse some of them for ever. */
 static bool check_encoding(store *s, api_error *error) {
-    const statement query = {.sql = "SELECT WHERE current_setting('server_encoding') IN ('UTF8', 'SQL_ASCII')"};
+    const statement query = {
+        .sql = "SELECT WHERE current_setting('server_encoding') IN ('UTF8', 'SQL_ASCII')"};
     const int64_t rows = postgres_query(s, READING, query, error);
-    return rows > 0 || (rows == 0 && refuse(error, STATUS_INTERNAL, "the database's encoding must be UTF8"));
+    return rows > 0 ||
+           (rows == 0 && refuse(error, STATUS_INTERNAL, "the database's encoding must be UTF8"));
 }
 
 static bool is_ready(store *s, api_error *error) {
@@ -89,8 +98,9 @@ static void close_store(store *base) {
     free(s);
 }
 
-static const store_engine postgres_engine = {postgres_query, postgres_transact, postgres_keep_file, postgres_map_file,
-                                             postgres_remove_file, is_ready, postgres_tidy, close_store};
+static const store_engine postgres_engine = {
+    postgres_query,       postgres_transact, postgres_keep_file, postgres_map_file,
+    postgres_remove_file, is_ready,          postgres_tidy,      close_store};
 
 store *postgres_store_open(const char *url, const data_folder *folder, api_error *error) {
     postgres_store *s = malloc(sizeof *s);
@@ -98,10 +108,15 @@ store *postgres_store_open(const char *url, const data_folder *folder, api_error
         refuse_for_memory(error);
         return NULL;
     }
-    *s = (postgres_store){.base = {&postgres_engine, folder}, .url = url, .lock = PTHREAD_MUTEX_INITIALIZER, .freed = PTHREAD_COND_INITIALIZER};
+    *s = (postgres_store){.base = {&postgres_engine, folder},
+                          .url = url,
+                          .lock = PTHREAD_MUTEX_INITIALIZER,
+                          .freed = PTHREAD_COND_INITIALIZER};
     if (postgres_check_url(url, error) &&
-        (folder_make_inside(folder, "cache", s->cache) || refuse_for_errno(error, "open the store")) &&
-        check_encoding(&s->base, error) && postgres_transact(&s->base, KEEPING, migrate, NULL, error)) {
+        (folder_make_inside(folder, "cache", s->cache) ||
+         refuse_for_errno(error, "open the store")) &&
+        check_encoding(&s->base, error) &&
+        postgres_transact(&s->base, KEEPING, migrate, NULL, error)) {
         return &s->base;
     }
     if (s->is_away) {

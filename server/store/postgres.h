@@ -33,15 +33,19 @@ typedef struct {
 
 /* postgres_sessions.c */
 bool postgres_check_url(const char *url, api_error *error);
-bool postgres_connect(postgres_store *s, postgres_session *link, api_error *error); /* if it is not */
+bool postgres_connect(postgres_store *s, postgres_session *link,
+                      api_error *error); /* if it is not */
 void postgres_disconnect(postgres_session *link);
 bool postgres_execute(connection *link, const char *script, api_error *error);
 int64_t postgres_query(store *s, access_kind access, statement query, api_error *error);
-bool postgres_transact(store *s, access_kind access, transaction run, void *context, api_error *error);
+bool postgres_transact(store *s, access_kind access, transaction run, void *context,
+                       api_error *error);
 
 /* postgres_files.c */
-bool postgres_keep_file(store *s, file_kind kind, const char *name, int file, const char *path, api_error *error);
-bool postgres_map_file(store *s, file_kind kind, const char *name, file_mapping *mapping, api_error *error);
+bool postgres_keep_file(store *s, file_kind kind, const char *name, int file, const char *path,
+                        api_error *error);
+bool postgres_map_file(store *s, file_kind kind, const char *name, file_mapping *mapping,
+                       api_error *error);
 void postgres_remove_file(store *s, file_kind kind, const char *name);
 void postgres_tidy(store *s);
 

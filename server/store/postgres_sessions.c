@@ -111,7 +111,8 @@ static bool gather(const parameter *parameters, arguments *given, api_error *err
 }
 
 static cell cell_at(const PGresult *result, int row, int column) {
-    const cell value = {0, PQgetvalue(result, row, column), (size_t)PQgetlength(result, row, column)};
+    const cell value = {0, PQgetvalue(result, row, column),
+                        (size_t)PQgetlength(result, row, column)};
     const Oid type = PQftype(result, column);
     if (type != INT8_OID && type != INT4_OID) {
         return value;
@@ -124,7 +125,8 @@ static cell cell_at(const PGresult *result, int row, int column) {
 }
 
 /* The last slot is the unnamed statement, which is prepared afresh each time. */
-static PGresult *send_statement(postgres_session *link, const char *sql, const arguments *given, api_error *error) {
+static PGresult *send_statement(postgres_session *link, const char *sql, const arguments *given,
+                                api_error *error) {
     size_t slot = 0;
     while (slot + 1 < CACHED_STATEMENTS && link->prepared[slot] && link->prepared[slot] != sql) {
         slot++;
@@ -133,17 +135,21 @@ static PGresult *send_statement(postgres_session *link, const char *sql, const a
     if (slot + 1 < CACHED_STATEMENTS) {
         text_format(name, sizeof name, "s%zu", slot);
     }
-    if (!link->prepared[slot] && !completed(link, PQprepare(link->handle, name, sql, given->count, given->types), error)) {
+    if (!link->prepared[slot] &&
+        !completed(link, PQprepare(link->handle, name, sql, given->count, given->types), error)) {
         return NULL;
     }
     link->prepared[slot] = name[0] ? sql : NULL;
-    PGresult *result = PQexecPrepared(link->handle, name, given->count, given->values, given->lengths, given->formats, BINARY);
+    PGresult *result = PQexecPrepared(link->handle, name, given->count, given->values,
+                                      given->lengths, given->formats, BINARY);
     return succeeded(link, result, error) ? result : NULL;
 }
 
 static int64_t run_statement(connection *link, statement query, api_error *error) {
     arguments given;
-    PGresult *result = gather(query.parameters, &given, error) ? send_statement((postgres_session *)link, query.sql, &given, error) : NULL;
+    PGresult *result = gather(query.parameters, &given, error)
+                           ? send_statement((postgres_session *)link, query.sql, &given, error)
+                           : NULL;
     const int rows = result ? PQntuples(result) : -1;
     for (int i = 0; query.read && i < rows; i++) {
         cell row[MAX_CELLS];
@@ -166,8 +172,10 @@ bool postgres_check_url(const char *url, api_error *error) {
     const char *sign = strchr(rest + strcspn(rest, "@/") + (rest[strcspn(rest, "@/")] == '@'), '@');
     PQconninfoOption *options = sign ? NULL : PQconninfoParse(url, NULL);
     PQconninfoFree(options);
-    return options || refuse(error, STATUS_INVALID,
-                  "the database's URL cannot be read; give postgresql://USER:PASSWORD@HOST:PORT/NAME, with any "
+    return options ||
+           refuse(error, STATUS_INVALID,
+                  "the database's URL cannot be read; give "
+                  "postgresql://USER:PASSWORD@HOST:PORT/NAME, with any "
                   "other @, and any / or %% in the password, written as %%40, %%2F or %%25");
 }
 
@@ -184,9 +192,12 @@ static void ignore_notice(void *context, const char *message) {
 
 /* The URL comes after the defaults, so that it can override them. */
 bool postgres_connect(postgres_store *s, postgres_session *link, api_error *error) {
-    static const char *const names[] = {"connect_timeout", "keepalives_idle", "keepalives_interval", "tcp_user_timeout",
-                                        "target_session_attrs", "fallback_application_name", "dbname", "client_encoding", NULL};
-    const char *const values[] = {"3", "3", "1", "8000", "read-write", "descentd", s->url, "UTF8", NULL};
+    static const char *const names[] = {
+        "connect_timeout",  "keepalives_idle",      "keepalives_interval",
+        "tcp_user_timeout", "target_session_attrs", "fallback_application_name",
+        "dbname",           "client_encoding",      NULL};
+    const char *const values[] = {"3",        "3",    "1",    "8000", "read-write",
+                                  "descentd", s->url, "UTF8", NULL};
     if (link->handle) {
         return true;
     }
@@ -201,7 +212,8 @@ bool postgres_connect(postgres_store *s, postgres_session *link, api_error *erro
     const bool connected = PQstatus(link->handle) == CONNECTION_OK;
     note_presence(s, connected ? NULL : PQerrorMessage(link->handle));
     PQsetNoticeProcessor(link->handle, ignore_notice, NULL);
-    if (connected ? postgres_execute(&link->base, session_settings, error) : refuse_as_away(error)) {
+    if (connected ? postgres_execute(&link->base, session_settings, error)
+                  : refuse_as_away(error)) {
         return true;
     }
     postgres_disconnect(link);
@@ -226,7 +238,8 @@ static postgres_session *borrow(postgres_store *s) {
     }
     link->in_use = true;
     pthread_mutex_unlock(&s->lock);
-    if (link->handle && poll(&(struct pollfd){.fd = PQsocket(link->handle), .events = POLLIN}, 1, 0) != 0) {
+    if (link->handle &&
+        poll(&(struct pollfd){.fd = PQsocket(link->handle), .events = POLLIN}, 1, 0) != 0) {
         postgres_disconnect(link);
     }
     return link;
@@ -247,17 +260,20 @@ int64_t postgres_query(store *s, access_kind access, statement query, api_error 
     (void)access;
     postgres_store *shared = (postgres_store *)s;
     postgres_session *link = borrow(shared);
-    const int64_t rows = postgres_connect(shared, link, error) ? run_statement(&link->base, query, error) : -1;
+    const int64_t rows =
+        postgres_connect(shared, link, error) ? run_statement(&link->base, query, error) : -1;
     give_back(shared, link);
     return rows;
 }
 
-bool postgres_transact(store *s, access_kind access, transaction run, void *context, api_error *error) {
+bool postgres_transact(store *s, access_kind access, transaction run, void *context,
+                       api_error *error) {
     (void)access;
     postgres_store *shared = (postgres_store *)s;
     postgres_session *link = borrow(shared);
-    const bool committed = postgres_connect(shared, link, error) && postgres_execute(&link->base, "BEGIN", error) &&
-                           run(&link->base, context, error) && postgres_execute(&link->base, "COMMIT", error);
+    const bool committed =
+        postgres_connect(shared, link, error) && postgres_execute(&link->base, "BEGIN", error) &&
+        run(&link->base, context, error) && postgres_execute(&link->base, "COMMIT", error);
     give_back(shared, link);
     return committed;
 }

@@ -57,7 +57,9 @@ typedef struct {
 
 static bool fill_reserve(const sqlite_store *s) {
     struct statvfs disk;
-    const size_t size = fstatvfs(s->reserve, &disk) == 0 ? smaller(RESERVE_BYTES, disk.f_blocks / RESERVE_SHARE * disk.f_frsize) : 0;
+    const size_t size = fstatvfs(s->reserve, &disk) == 0
+                            ? smaller(RESERVE_BYTES, disk.f_blocks / RESERVE_SHARE * disk.f_frsize)
+                            : 0;
     const int cause = size > 0 ? posix_fallocate(s->reserve, 0, (off_t)size) : 0;
     return cause != ENOSPC && cause != EDQUOT; /* otherwise there can be none here */
 }
@@ -73,7 +75,7 @@ static bool take_reserve(sqlite_store *s, api_error *error) {
         pthread_mutex_lock(&s->reserve_lock);
         if (!(s->has_reserve = fill_reserve(s))) {
             make_room(s);
-s->has_reserve = fill_reserve(s);
+            s->has_reserve = fill_reserve(s);
         }
         pthread_mutex_unlock(&s->reserve_lock);
     }
@@ -91,14 +93,17 @@ static bool spend_reserve(sqlite_store *s) {
 static bool is_ready(store *base, api_error *error) {
     sqlite_store *s = (sqlite_store *)base;
     struct statvfs disk;
-    const bool is_full = fstatvfs(s->reserve, &disk) == 0 && disk.f_blocks > 0 &&
-                         (geteuid() == 0 ? disk.f_bfree : disk.f_bavail) * disk.f_frsize < LEAST_FREE_BYTES;
-    return take_reserve(s, error) && (!is_full || refuse(error, STATUS_DISK_FULL, "the server's disk is full"));
+    const bool is_full =
+        fstatvfs(s->reserve, &disk) == 0 && disk.f_blocks > 0 &&
+        (geteuid() == 0 ? disk.f_bfree : disk.f_bavail) * disk.f_frsize < LEAST_FREE_BYTES;
+    return take_reserve(s, error) &&
+           (!is_full || refuse(error, STATUS_DISK_FULL, "the server's disk is full"));
 }
 
 /* ---- Statements ---- */
 
-static bool transact(store *base, access_kind access, transaction run, void *context, api_error *error) {
+static bool transact(store *base, access_kind access, transaction run, void *context,
+                     api_error *error) {
     sqlite_store *s = (sqlite_store *)base;
     if (access == READING) {
         return database_read(s->db, run, context, error);
@@ -129,11 +134,13 @@ static int64_t run_query(store *s, access_kind access, statement query, api_erro
 
 /* ---- Files ---- */
 
-static bool keep_file(store *s, file_kind kind, const char *name, int file, const char *path, api_error *error) {
+static bool keep_file(store *s, file_kind kind, const char *name, int file, const char *path,
+                      api_error *error) {
     return files_keep(((sqlite_store *)s)->folders[kind], name, file, path, error);
 }
 
-static bool map_file(store *s, file_kind kind, const char *name, file_mapping *mapping, api_error *error) {
+static bool map_file(store *s, file_kind kind, const char *name, file_mapping *mapping,
+                     api_error *error) {
     return files_map(((sqlite_store *)s)->folders[kind], name, mapping, error);
 }
 
@@ -150,10 +157,12 @@ static void close_store(store *base) {
     free(s);
 }
 
-static const store_engine sqlite_engine = {run_query, transact, keep_file, map_file, remove_file, is_ready, NULL, close_store};
+static const store_engine sqlite_engine = {run_query,   transact, keep_file, map_file,
+                                           remove_file, is_ready, NULL,      close_store};
 
 static bool open_folder(sqlite_store *s, file_kind kind, const char *name) {
-    return folder_make_inside(s->base.folder, name, s->folders[kind]) && files_clear(&s->base, s->folders[kind]);
+    return folder_make_inside(s->base.folder, name, s->folders[kind]) &&
+           files_clear(&s->base, s->folders[kind]);
 }
 
 static bool prepare_store(sqlite_store *s, api_error *error) {
@@ -162,7 +171,8 @@ static bool prepare_store(sqlite_store *s, api_error *error) {
         return refuse_for_errno(error, "open the store");
     }
     s->db = database_open(path, migrations, sizeof migrations / sizeof *migrations, error);
-    if (s->db && open_folder(s, REQUEST_FILE, "requests") && open_folder(s, DATASET_FILE, "datasets") &&
+    if (s->db && open_folder(s, REQUEST_FILE, "requests") &&
+        open_folder(s, DATASET_FILE, "datasets") &&
         file_join(path, s->base.folder->path, "descentd.reserve")) {
         s->reserve = open(path, O_RDWR | O_CREAT | O_CLOEXEC, 0600);
     }
@@ -175,7 +185,8 @@ store *sqlite_store_open(const data_folder *folder, api_error *error) {
         refuse_for_memory(error);
         return NULL;
     }
-    *s = (sqlite_store){.base = {&sqlite_engine, folder}, .reserve_lock = PTHREAD_MUTEX_INITIALIZER, .reserve = -1};
+    *s = (sqlite_store){
+        .base = {&sqlite_engine, folder}, .reserve_lock = PTHREAD_MUTEX_INITIALIZER, .reserve = -1};
     if (!prepare_store(s, error)) {
         close_store(&s->base);
         return NULL;

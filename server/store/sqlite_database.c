@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <pthread.h>
+#include <semaphore.h>
 #include <sqlite3.h>
 #include <stdlib.h>
 #include <string.h>
@@ -22,6 +23,7 @@ typedef struct pending_write {
     api_error *error;
     bool succeeded;
     bool finished;
+    sem_t turn; /* posted when it is finished, or is to lead the next group */
     struct pending_write *next;
 } pending_write;
 
@@ -29,11 +31,12 @@ struct database {
     pthread_mutex_t read_lock;
     session reader;
 
-    pthread_mutex_t write_lock;
-    pthread_cond_t group_finished;
+    pthread_mutex_t queue_lock;
     pending_write *waiting;
     pending_write **last;
-    bool writing; /* whoever set it has `writer` and `durable` */
+    bool has_leader; /* whose write is first in its group */
+
+    pthread_mutex_t writer_lock;
     session writer;
     bool durable;
 };
@@ -44,9 +47,10 @@ struct database {
 static bool refuse_for_sqlite(session *link, api_error *error) {
     const int code = sqlite3_errcode(link->handle);
     const bool full = code == SQLITE_FULL || (code == SQLITE_IOERR && means_full_disk(errno));
-    return full ? refuse(error, STATUS_DISK_FULL, "the server's disk is full")
+    return full                   ? refuse(error, STATUS_DISK_FULL, "the server's disk is full")
            : code == SQLITE_NOMEM ? refuse_for_memory(error)
-           : refuse(error, STATUS_INTERNAL, "the store failed: %s", sqlite3_errmsg(link->handle));
+                                  : refuse(error, STATUS_INTERNAL, "the store failed: %s",
+                                           sqlite3_errmsg(link->handle));
 }
 
 /* SQLite numbers ?1 by its digit, but $1 by its place in the text. */
@@ -72,8 +76,10 @@ static bool bind(sqlite3_stmt *prepared, const parameter *parameters) {
     int code = SQLITE_OK;
     for (int i = 0; code == SQLITE_OK && parameters && parameters[i].kind; i++) {
         const parameter *p = &parameters[i];
-        code = p->kind == INTEGER_PARAMETER ? sqlite3_bind_int64(prepared, i + 1, p->number)
-            : p->kind == TEXT_PARAMETER ? sqlite3_bind_text(prepared, i + 1, p->data, -1, SQLITE_STATIC)
+        code =
+            p->kind == INTEGER_PARAMETER ? sqlite3_bind_int64(prepared, i + 1, p->number)
+            : p->kind == TEXT_PARAMETER
+                ? sqlite3_bind_text(prepared, i + 1, p->data, -1, SQLITE_STATIC)
                 : sqlite3_bind_blob64(prepared, i + 1, p->data, (uint64_t)p->number, SQLITE_STATIC);
     }
     return code == SQLITE_OK;
@@ -83,9 +89,11 @@ static bool read_row(sqlite3_stmt *prepared, const statement *query, size_t inde
     cell row[MAX_CELLS];
     for (int i = 0; i < sqlite3_column_count(prepared) && i < MAX_CELLS; i++) {
         const int type = sqlite3_column_type(prepared, i);
-        row[i] = (cell){.number = type == SQLITE_INTEGER ? sqlite3_column_int64(prepared, i) : 0, .data = ""};
+        row[i] = (cell){.number = type == SQLITE_INTEGER ? sqlite3_column_int64(prepared, i) : 0,
+                        .data = ""};
         if (type == SQLITE_TEXT || type == SQLITE_BLOB) {
-            const void *data = type == SQLITE_TEXT ? sqlite3_column_text(prepared, i) : sqlite3_column_blob(prepared, i);
+            const void *data = type == SQLITE_TEXT ? sqlite3_column_text(prepared, i)
+                                                   : sqlite3_column_blob(prepared, i);
             row[i].data = data ? data : "";
             if (!data && sqlite3_errcode(sqlite3_db_handle(prepared)) == SQLITE_NOMEM) {
                 return false;
@@ -99,12 +107,13 @@ static bool read_row(sqlite3_stmt *prepared, const statement *query, size_t inde
 
 static int64_t run_statement(connection *base, statement query, api_error *error) {
     session *link = (session *)base;
- errno = 0;
+    errno = 0;
     sqlite3_stmt *prepared = prepare(link, query.sql);
     size_t rows = 0;
     int code = prepared && bind(prepared, query.parameters) ? sqlite3_step(prepared) : SQLITE_ERROR;
     for (; code == SQLITE_ROW; rows++) {
-        code = !query.read || read_row(prepared, &query, rows) ? sqlite3_step(prepared) : SQLITE_NOMEM;
+        code =
+            !query.read || read_row(prepared, &query, rows) ? sqlite3_step(prepared) : SQLITE_NOMEM;
     }
     if (code != SQLITE_DONE) {
         refuse_for_sqlite(link, error);
@@ -114,8 +123,9 @@ static int64_t run_statement(connection *base, statement query, api_error *error
 }
 
 static bool execute(session *link, const char *script, api_error *error) {
- errno = 0;
-    return sqlite3_exec(link->handle, script, NULL, NULL, NULL) == SQLITE_OK || refuse_for_sqlite(link, error);
+    errno = 0;
+    return sqlite3_exec(link->handle, script, NULL, NULL, NULL) == SQLITE_OK ||
+           refuse_for_sqlite(link, error);
 }
 
 /* ---- Transactions ---- */
@@ -160,56 +170,65 @@ static bool commit(database *db, pending_write *first, const pending_write *end)
     return false;
 }
 
-/* Entered and left with the lock held. If the group fails, each write gets a turn alone. */
-static void lead_group(database *db) {
-    pending_write *group = db->waiting;
+/* Returns once the write is finished, or its thread is the leader. */
+static void await_turn(database *db, pending_write *write) {
+    (void)sem_init(&write->turn, 0, 0); /* it fails only on a wrong value */
+    pthread_mutex_lock(&db->queue_lock);
+    const bool waits = db->has_leader;
+    db->has_leader = true;
+    *db->last = write;
+    db->last = &write->next;
+    pthread_mutex_unlock(&db->queue_lock);
+    while (waits && sem_wait(&write->turn) != 0) {
+    }
+}
+
+/* If the group fails, each write gets a turn alone. The next group starts before this one is woken.
+ */
+static void lead_group(database *db, pending_write *group) {
+    pthread_mutex_lock(&db->queue_lock);
     db->waiting = NULL;
     db->last = &db->waiting;
-    db->writing = true;
-    pthread_mutex_unlock(&db->write_lock);
-    if (group && !commit(db, group, NULL) && group->next) {
+    pthread_mutex_unlock(&db->queue_lock);
+    pthread_mutex_lock(&db->writer_lock);
+    if (!commit(db, group, NULL) && group->next) {
         for (pending_write *write = group; write; write = write->next) {
             commit(db, write, write->next);
         }
     }
-    pthread_mutex_lock(&db->write_lock);
-    for (pending_write *write = group; write; write = write->next) {
-        write->finished = true;
+    pthread_mutex_unlock(&db->writer_lock);
+    pthread_mutex_lock(&db->queue_lock);
+    db->has_leader = db->waiting != NULL;
+    if (db->waiting) {
+        (void)sem_post(&db->waiting->turn);
     }
-    db->writing = false;
-    pthread_cond_broadcast(&db->group_finished);
+    pthread_mutex_unlock(&db->queue_lock);
+    for (pending_write *write = group->next, *next = NULL; write; write = next) {
+        next = write->next;
+        write->finished = true;
+        (void)sem_post(&write->turn);
+    }
 }
 
-bool database_write(database *db, transaction run, void *context, bool durable,
-                    api_error *error) {
+bool database_write(database *db, transaction run, void *context, bool durable, api_error *error) {
     pending_write write = {.run = run, .context = context, .durable = durable, .error = error};
-    pthread_mutex_lock(&db->write_lock);
-    *db->last = &write;
-    db->last = &write.next;
-    while (db->writing && !write.finished) {
-        pthread_cond_wait(&db->group_finished, &db->write_lock);
-    }
+    await_turn(db, &write);
     if (!write.finished) {
-        lead_group(db);
+        lead_group(db, &write);
     }
-    pthread_mutex_unlock(&db->write_lock);
-    return write
-        .succeeded; // NOLINT(clang-analyzer-core.StackAddressEscape): its leader unlinked it
+    return write.succeeded; // NOLINT(clang-analyzer-core.StackAddressEscape): it has been unlinked
 }
 
 /* In small steps, since each needs room in the log before it frees any. */
 void database_shrink(database *db) {
     api_error error;
-    pthread_mutex_lock(&db->write_lock);
-    while (db->writing) {
-        pthread_cond_wait(&db->group_finished, &db->write_lock);
-    }
+    pthread_mutex_lock(&db->writer_lock);
     pthread_mutex_lock(&db->read_lock);
     const char *step = "PRAGMA wal_checkpoint(TRUNCATE); PRAGMA incremental_vacuum(32)";
     for (int i = 0; i < SHRINKING_ROUNDS && execute(&db->writer, step, &error); i++) {
     }
     pthread_mutex_unlock(&db->read_lock);
-    pthread_mutex_unlock(&db->write_lock);
+    pthread_mutex_unlock(&db->writer_lock);
 }
 
 /* ---- Opening ---- */
@@ -222,8 +241,6 @@ static bool connect_to(session *link, const char *path, api_error *error) {
            refuse_for_sqlite(link, error);
 }
 
-
-
 static bool migrate(session *link, const char *const *migrations, int version, api_error *error) {
     int64_t found = 0;
     const statement query = {.sql = "PRAGMA user_version", .read = read_integer, .context = &found};
@@ -233,7 +250,8 @@ static bool migrate(session *link, const char *const *migrations, int version, a
     if (found < 0 || found > version) {
         return refuse_as_newer(error, found, version);
     }
-    bool sound = (found > 0 || execute(link, "PRAGMA auto_vacuum=INCREMENTAL", error)) && execute(link,
+    bool sound = (found > 0 || execute(link, "PRAGMA auto_vacuum=INCREMENTAL", error)) &&
+                 execute(link,
                          "PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL; PRAGMA foreign_keys=ON;"
                          "PRAGMA secure_delete=OFF; PRAGMA journal_size_limit=67108864",
                          error);
@@ -249,14 +267,16 @@ static bool migrate(session *link, const char *const *migrations, int version, a
 
 database *database_open(const char *path, const char *const *migrations, int version,
                         api_error *error) {
+    (void)sqlite3_config(SQLITE_CONFIG_MEMSTATUS, 0); /* or else each allocation takes one lock */
     database *db = malloc(sizeof *db);
     if (!db) {
         refuse_for_memory(error);
         return NULL;
     }
     *db = (database){.read_lock = PTHREAD_MUTEX_INITIALIZER,
-                     .write_lock = PTHREAD_MUTEX_INITIALIZER,
-                     .group_finished = PTHREAD_COND_INITIALIZER,
+                     .queue_lock = PTHREAD_MUTEX_INITIALIZER,
+                     .writer_lock = PTHREAD_MUTEX_INITIALIZER,
+
                      .last = &db->waiting,
                      .durable = true};
     if (connect_to(&db->writer, path, error) && migrate(&db->writer, migrations, version, error) &&

@@ -11,7 +11,8 @@
 typedef struct database database;
 
 /* `migrations[v]` takes the schema from version v to v + 1. A newer store is refused. */
-database *database_open(const char *path, const char *const *migrations, int version, api_error *error);
+database *database_open(const char *path, const char *const *migrations, int version,
+                        api_error *error);
 void database_close(database *db);
 
 bool database_write(database *db, transaction run, void *context, bool durable, api_error *error);

@@ -64,11 +64,13 @@ void stored_request_release(stored_request *request) {
 }
 
 bool refuse_as_missing(api_error *error, const char *kind, const char *id) {
-    return refuse(error, STATUS_NOT_FOUND, "there is no %s \"%.60s\"; GET /v1/%ss lists those there are", kind, id, kind);
+    return refuse(error, STATUS_NOT_FOUND,
+                  "there is no %s \"%.60s\"; GET /v1/%ss lists those there are", kind, id, kind);
 }
 
 bool refuse_as_newer(api_error *error, int64_t found, int64_t known) {
-    return refuse(error, STATUS_INTERNAL, "the store has version %lld, and this daemon reads up to %lld; run a newer one",
+    return refuse(error, STATUS_INTERNAL,
+                  "the store has version %lld, and this daemon reads up to %lld; run a newer one",
                   (long long)found, (long long)known);
 }
 

@@ -31,14 +31,14 @@ bool refuse_as_missing(api_error *error, const char *kind, const char *id);
 typedef struct {
     int64_t sequence; /* rises with each job, and is never used again */
     char id[ID_SIZE];
-    char owner[ID_SIZE]; /* empty without tokens */
+    char owner[ID_SIZE];           /* empty without tokens */
     char name[MAX_NAME_BYTES + 1]; /* or empty */
     char dataset[ID_SIZE];         /* or empty */
     job_state state;
     int64_t priority;
-    int64_t bytes;      /* of memory, to run it */
+    int64_t bytes;    /* of memory, to run it */
     int64_t restarts; /* runs that were cut short, and so the number of this one */
-    int64_t crashes; /* those of them that no daemon gave up in good order */
+    int64_t crashes;  /* those of them that no daemon gave up in good order */
     bool has_webhook;
     int64_t created_at; /* dates; 0 until they happen */
     int64_t started_at;
@@ -132,10 +132,12 @@ bool store_requeue_jobs(store *s, bool after_crash, api_error *error);
 bool store_list_queued(store *s, job_visitor visit, void *context, api_error *error);
 
 /* Newest first. */
-bool store_list_jobs(store *s, job_filter filter, job_visitor visit, void *context, api_error *error);
+bool store_list_jobs(store *s, job_filter filter, job_visitor visit, void *context,
+                     api_error *error);
 
 /* Of any owner. The outcome gets no summary; release it whatever happens. */
-bool store_find_job(store *s, const char *id, job_record *record, job_outcome *outcome, api_error *error);
+bool store_find_job(store *s, const char *id, job_record *record, job_outcome *outcome,
+                    api_error *error);
 
 /* A 422 if the key was used for another request. */
 bool store_find_repeat(store *s, const idempotency *repeat, char id[ID_SIZE], api_error *error);
@@ -159,7 +161,8 @@ typedef struct {
 
 /* Takes calls that are due, and puts them off until `again` in case they are never settled. Returns
  * how many, or -1. The array starts zeroed; release all its summaries. */
-int64_t store_claim_deliveries(store *s, int64_t again, delivery *found, size_t room, api_error *error);
+int64_t store_claim_deliveries(store *s, int64_t again, delivery *found, size_t room,
+                               api_error *error);
 
 /* `again` is the date of the next attempt, or 0 for none. */
 bool store_settle_delivery(store *s, const delivery *call, int64_t again, api_error *error);
@@ -181,7 +184,8 @@ bool store_add_dataset(store *s, const new_dataset *dataset, bool *created, api_
 bool store_find_dataset(store *s, const char *owner, const char *id, buffer *out, api_error *error);
 bool store_list_datasets(store *s, const char *owner, buffer *out, api_error *error);
 
-bool store_map_dataset(store *s, const char *owner, const char *id, file_mapping *mapping, api_error *error);
+bool store_map_dataset(store *s, const char *owner, const char *id, file_mapping *mapping,
+                       api_error *error);
 
 /* Notes a use, if it can. Adding a job does so too. */
 void store_touch_dataset(store *s, const char *id);

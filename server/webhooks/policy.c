@@ -43,12 +43,13 @@ static bool parse(const char *text, size_t length, place *parsed) {
     *parsed = (place){0};
     CURLU *url = curl_url();
     const bool sound = url && curl_url_set(url, CURLUPART_URL, copy, 0) == CURLUE_OK &&
-        take_part(url, CURLUPART_SCHEME, parsed->site, sizeof parsed->site) &&
-        (strcmp(parsed->site, "http") == 0 || strcmp(parsed->site, "https") == 0) &&
-        take_part(url, CURLUPART_HOST, parsed->site, sizeof parsed->site) &&
-        take_part(url, CURLUPART_PORT, parsed->site, sizeof parsed->site) &&
-        take_part(url, CURLUPART_PATH, parsed->path, sizeof parsed->path) && !hides_a_step(parsed->path) &&
-        !take_part(url, CURLUPART_USER, NULL, 0) && !take_part(url, CURLUPART_PASSWORD, NULL, 0);
+                       take_part(url, CURLUPART_SCHEME, parsed->site, sizeof parsed->site) &&
+                       (strcmp(parsed->site, "http") == 0 || strcmp(parsed->site, "https") == 0) &&
+                       take_part(url, CURLUPART_HOST, parsed->site, sizeof parsed->site) &&
+                       take_part(url, CURLUPART_PORT, parsed->site, sizeof parsed->site) &&
+                       take_part(url, CURLUPART_PATH, parsed->path, sizeof parsed->path) &&
+                       !hides_a_step(parsed->path) && !take_part(url, CURLUPART_USER, NULL, 0) &&
+                       !take_part(url, CURLUPART_PASSWORD, NULL, 0);
     parsed->has_query = sound && take_part(url, CURLUPART_QUERY, NULL, 0);
     curl_url_cleanup(url);
     return sound;
@@ -57,8 +58,10 @@ static bool parse(const char *text, size_t length, place *parsed) {
 /* By whole segments: /hooks covers /hooks/a, but not /hooksa. */
 static bool is_under(const place *target, const place *prefix) {
     const size_t length = strlen(prefix->path);
-    return strcasecmp(target->site, prefix->site) == 0 && strncmp(target->path, prefix->path, length) == 0 &&
-           (prefix->path[length - 1] == '/' || !target->path[length] || target->path[length] == '/');
+    return strcasecmp(target->site, prefix->site) == 0 &&
+           strncmp(target->path, prefix->path, length) == 0 &&
+           (prefix->path[length - 1] == '/' || !target->path[length] ||
+            target->path[length] == '/');
 }
 
 bool webhook_is_allowed(const webhook_policy *policy, const char *url, api_error *error) {
@@ -66,18 +69,24 @@ bool webhook_is_allowed(const webhook_policy *policy, const char *url, api_error
     place prefix;
     const char *at = policy->prefixes;
     if (!at[0]) {
-        return refuse_field(error, "/webhook", "this server calls no webhooks; its operator can allow some with --webhook-allow");
+        return refuse_field(
+            error, "/webhook",
+            "this server calls no webhooks; its operator can allow some with --webhook-allow");
     }
     if (!parse(url, strlen(url), &target)) {
-        return refuse_field(error, "/webhook", "give an http or https URL of up to %d bytes, with no user or password, "
-                            "and no escaped dot, slash or percent sign in its path", MAX_WEBHOOK_BYTES);
+        return refuse_field(
+            error, "/webhook",
+            "give an http or https URL of up to %d bytes, with no user or password, "
+            "and no escaped dot, slash or percent sign in its path",
+            MAX_WEBHOOK_BYTES);
     }
     for (size_t length = 0; (length = list_next(&at)) > 0; at += length) {
         if (parse(at, length, &prefix) && is_under(&target, &prefix)) {
             return true;
         }
     }
-    return refuse_field(error, "/webhook", "this URL is not under any that the server's --webhook-allow lists");
+    return refuse_field(error, "/webhook",
+                        "this URL is not under any that the server's --webhook-allow lists");
 }
 
 static bool decode_secret(webhook_policy *policy, const char *text) {
@@ -88,7 +97,8 @@ static bool decode_secret(webhook_policy *policy, const char *text) {
     text += strncmp(text, prefix, strlen(prefix)) == 0 ? strlen(prefix) : 0;
     size_t size = sizeof bytes;
     base64_decode_init(&decoder);
-    if (strlen(text) > sizeof bytes || !base64_decode_update(&decoder, &size, bytes, strlen(text), text) ||
+    if (strlen(text) > sizeof bytes ||
+        !base64_decode_update(&decoder, &size, bytes, strlen(text), text) ||
         !base64_decode_final(&decoder) || size < MIN_SECRET_BYTES || size > MAX_SECRET_BYTES) {
         return false;
     }
@@ -103,19 +113,27 @@ bool webhook_policy_read(webhook_policy *policy, const config *settings, api_err
     place prefix;
     for (size_t length = 0, number = 1; (length = list_next(&at)) > 0; at += length, number++) {
         if (!parse(at, length, &prefix) || prefix.has_query) {
-            return refuse(error, STATUS_INVALID, "entry %zu of --webhook-allow is not a plain prefix such as https://ci.example.org/hooks", number);
+            return refuse(error, STATUS_INVALID,
+                          "entry %zu of --webhook-allow is not a plain prefix such as "
+                          "https://ci.example.org/hooks",
+                          number);
         }
     }
     buffer content = {0};
-    const bool sound = !settings->webhook_secret_file ||
-        (secret_file_read("--webhook-secret-file", settings->webhook_secret_file, &content, error) &&
+    const bool sound =
+        !settings->webhook_secret_file ||
+        (secret_file_read("--webhook-secret-file", settings->webhook_secret_file, &content,
+                          error) &&
          (decode_secret(policy, content.data) ||
-          refuse(error, STATUS_INVALID, "--webhook-secret-file must hold whsec_ and then %d to %d bytes in base 64", MIN_SECRET_BYTES, MAX_SECRET_BYTES)));
+          refuse(error, STATUS_INVALID,
+                 "--webhook-secret-file must hold whsec_ and then %d to %d bytes in base 64",
+                 MIN_SECRET_BYTES, MAX_SECRET_BYTES)));
     buffer_release(&content);
     return sound;
 }
 
-void webhook_sign(const webhook_policy *policy, const char *id, const char *timestamp, const buffer *body, char signature[SIGNATURE_SIZE]) {
+void webhook_sign(const webhook_policy *policy, const char *id, const char *timestamp,
+                  const buffer *body, char signature[SIGNATURE_SIZE]) {
     char head[100];
     uint8_t digest[SHA256_DIGEST_SIZE];
     struct hmac_sha256_ctx mac;

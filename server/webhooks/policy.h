@@ -19,6 +19,7 @@ bool webhook_policy_read(webhook_policy *policy, const config *settings, api_err
 bool webhook_is_allowed(const webhook_policy *policy, const char *url, api_error *error);
 
 /* As Standard Webhooks has it: "v1," and the HMAC-SHA256 of ID.TIMESTAMP.BODY in base 64. */
-void webhook_sign(const webhook_policy *policy, const char *id, const char *timestamp, const buffer *body, char signature[SIGNATURE_SIZE]);
+void webhook_sign(const webhook_policy *policy, const char *id, const char *timestamp,
+                  const buffer *body, char signature[SIGNATURE_SIZE]);
 
 #endif

@@ -13,7 +13,8 @@
 enum { MAX_CALLS = 32, TIMEOUT_SECONDS = 15, POLL_MILLISECONDS = 1000, STATUS_GONE = 410 };
 
 /* After each failure in turn: about three days in all. */
-static const int backoff_seconds[] = {1, 5, 30, 120, 600, 1800, 7200, 18000, 36000, 50400, 72000, 86400};
+static const int backoff_seconds[] = {1,    5,     30,    120,   600,   1800,
+                                      7200, 18000, 36000, 50400, 72000, 86400};
 
 typedef struct {
     CURL *curl; /* NULL if the slot is free */
@@ -73,12 +74,16 @@ static bool prepare(const webhook_policy *policy, call *c) {
     text_format(timestamp, sizeof timestamp, "%lld", (long long)(clock_date() / 1000));
     write_payload(&c->body, &c->what);
     webhook_sign(policy, id, timestamp, &c->body, signature);
-    return !c->body.failed && add_header(c, "Content-Type", "application/json") && add_header(c, "webhook-id", id) &&
-           add_header(c, "webhook-timestamp", timestamp) && add_header(c, "webhook-signature", signature) &&
-           !curl_easy_setopt(c->curl, CURLOPT_URL, c->what.url) && !curl_easy_setopt(c->curl, CURLOPT_PROXY, "") &&
-           !curl_easy_setopt(c->curl, CURLOPT_NOSIGNAL, 1L) && !curl_easy_setopt(c->curl, CURLOPT_TIMEOUT, (long)TIMEOUT_SECONDS) &&
+    return !c->body.failed && add_header(c, "Content-Type", "application/json") &&
+           add_header(c, "webhook-id", id) && add_header(c, "webhook-timestamp", timestamp) &&
+           add_header(c, "webhook-signature", signature) &&
+           !curl_easy_setopt(c->curl, CURLOPT_URL, c->what.url) &&
+           !curl_easy_setopt(c->curl, CURLOPT_PROXY, "") &&
+           !curl_easy_setopt(c->curl, CURLOPT_NOSIGNAL, 1L) &&
+           !curl_easy_setopt(c->curl, CURLOPT_TIMEOUT, (long)TIMEOUT_SECONDS) &&
            !curl_easy_setopt(c->curl, CURLOPT_USERAGENT, "descentd/" DESCENT_VERSION) &&
-           !curl_easy_setopt(c->curl, CURLOPT_HTTPHEADER, c->headers) && !curl_easy_setopt(c->curl, CURLOPT_POSTFIELDS, c->body.data) &&
+           !curl_easy_setopt(c->curl, CURLOPT_HTTPHEADER, c->headers) &&
+           !curl_easy_setopt(c->curl, CURLOPT_POSTFIELDS, c->body.data) &&
            !curl_easy_setopt(c->curl, CURLOPT_WRITEFUNCTION, discard);
 }
 
@@ -99,11 +104,14 @@ static void close_call(webhook_sender *s, call *c, int64_t again) {
 static void end_call(webhook_sender *s, call *c, long status, const char *trouble) {
     const size_t tries = (size_t)c->what.attempts;
     const bool is_delivered = status >= 200 && status < 300;
-    const bool retries = !is_delivered && status != STATUS_GONE && tries - 1 < sizeof backoff_seconds / sizeof *backoff_seconds;
+    const bool retries = !is_delivered && status != STATUS_GONE &&
+                         tries - 1 < sizeof backoff_seconds / sizeof *backoff_seconds;
     const char *outcome = is_delivered ? "delivered" : retries ? "retrying" : "abandoned";
     metrics_count(s->counts, (series_name){WEBHOOKS_TOTAL, .first = outcome});
-    log_event("webhook", LOG_FIELDS({"id", c->what.record.id, 0}, {"outcome", outcome, 0}, {"attempt", NULL, (double)tries},
-                                    {"status", NULL, trouble[0] ? NAN : (double)status}, {"error", trouble, 0}));
+    log_event("webhook", LOG_FIELDS({"id", c->what.record.id, 0}, {"outcome", outcome, 0},
+                                    {"attempt", NULL, (double)tries},
+                                    {"status", NULL, trouble[0] ? NAN : (double)status},
+                                    {"error", trouble, 0}));
     close_call(s, c, retries ? clock_date() + 1000LL * backoff_seconds[tries - 1] : 0);
 }
 
@@ -118,7 +126,8 @@ static void begin_call(webhook_sender *s, delivery *what) {
     s->busy++;
     if (!webhook_is_allowed(s->policy, what->url, &(api_error){0})) {
         end_call(s, c, STATUS_GONE, "its URL is no longer allowed");
-    } else if (!c->curl || !prepare(s->policy, c) || curl_multi_add_handle(s->driver, c->curl) != CURLM_OK) {
+    } else if (!c->curl || !prepare(s->policy, c) ||
+               curl_multi_add_handle(s->driver, c->curl) != CURLM_OK) {
         end_call(s, c, 0, "out of memory");
     }
 }
@@ -127,7 +136,8 @@ static void begin_call(webhook_sender *s, delivery *what) {
 
 static void begin_due_calls(webhook_sender *s) {
     const int64_t again = clock_date() + 1000LL * (TIMEOUT_SECONDS + 5);
-    const int64_t count = store_claim_deliveries(s->storage, again, s->due, MAX_CALLS - s->busy, &(api_error){0});
+    const int64_t count =
+        store_claim_deliveries(s->storage, again, s->due, MAX_CALLS - s->busy, &(api_error){0});
     for (int64_t i = 0; i < MAX_CALLS; i++) {
         if (i < count) {
             begin_call(s, &s->due[i]);
@@ -143,7 +153,8 @@ static void end_finished_calls(webhook_sender *s) {
             c++;
         }
         long status = 0;
-        const bool answered = curl_easy_getinfo(c->curl, CURLINFO_RESPONSE_CODE, &status) == CURLE_OK && status > 0;
+        const bool answered =
+            curl_easy_getinfo(c->curl, CURLINFO_RESPONSE_CODE, &status) == CURLE_OK && status > 0;
         end_call(s, c, status, answered ? "" : curl_easy_strerror(message->data.result));
     }
 }
@@ -152,13 +163,15 @@ static void end_finished_calls(webhook_sender *s) {
 static void *sender_main(void *argument) {
     webhook_sender *s = argument;
     for (double poll_at = 0; s->is_running;) {
-        if (s->busy < MAX_CALLS && (atomic_exchange(&s->is_woken, false) || clock_seconds() >= poll_at)) {
+        if (s->busy < MAX_CALLS &&
+            (atomic_exchange(&s->is_woken, false) || clock_seconds() >= poll_at)) {
             poll_at = clock_seconds() + 0.5e-3 * POLL_MILLISECONDS;
             begin_due_calls(s);
         }
         (void)curl_multi_perform(s->driver, &(int){0});
         end_finished_calls(s);
-        (void)curl_multi_poll(s->driver, NULL, 0, s->is_woken && s->busy < MAX_CALLS ? 0 : POLL_MILLISECONDS, NULL);
+        (void)curl_multi_poll(s->driver, NULL, 0,
+                              s->is_woken && s->busy < MAX_CALLS ? 0 : POLL_MILLISECONDS, NULL);
     }
     for (call *c = s->calls; c < s->calls + MAX_CALLS; c++) {
         if (c->curl) {

@@ -1,4 +1,5 @@
-/* The thread that calls webhooks, each at least once, until one answers 2xx or the tries run out. */
+/* The thread that calls webhooks, each at least once, until one answers 2xx or the tries run out.
+ */
 #ifndef SERVER_WEBHOOKS_SENDER_H
 #define SERVER_WEBHOOKS_SENDER_H
 

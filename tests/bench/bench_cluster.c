@@ -17,8 +17,10 @@ static test_daemon first = {.log_path = "/dev/null"};
 static char long_job[300];
 
 static void set_iterations(double count) {
-    text_format(long_job, sizeof long_job, "{" SMALL ",\"algorithm\":{\"method\":\"gradient\",\"step\":1e-12,"
-                "\"tolerance\":0,\"max_iterations\":%.0f}}", count);
+    text_format(long_job, sizeof long_job,
+                "{" SMALL ",\"algorithm\":{\"method\":\"gradient\",\"step\":1e-12,"
+                "\"tolerance\":0,\"max_iterations\":%.0f}}",
+                count);
 }
 
 static load_outcome run_jobs(const char *job, size_t connections, size_t count) {
@@ -64,8 +66,10 @@ static double seconds_of_process(const char *pid) {
 }
 
 static usage database_usage(PGconn *link) {
-    PGresult *rows = PQexec(link, "SELECT pid, pg_current_wal_lsn() - '0/0', pg_database_size(current_database()) "
-                                  "FROM pg_stat_activity WHERE pid <> pg_backend_pid() AND backend_type <> 'autovacuum worker'");
+    PGresult *rows = PQexec(
+        link, "SELECT pid, pg_current_wal_lsn() - '0/0', pg_database_size(current_database()) "
+              "FROM pg_stat_activity WHERE pid <> pg_backend_pid() AND backend_type <> 'autovacuum "
+              "worker'");
     require(PQresultStatus(rows) == PGRES_TUPLES_OK && PQntuples(rows) > 0);
     usage used = {0, strtod(PQgetvalue(rows, 0, 1), NULL), strtod(PQgetvalue(rows, 0, 2), NULL)};
     for (int i = 0; i < PQntuples(rows); i++) {
@@ -75,14 +79,18 @@ static usage database_usage(PGconn *link) {
     return used;
 }
 
-static void report_cost(PGconn *link, const char *kind, const char *job, size_t connections, size_t count) {
+static void report_cost(PGconn *link, const char *kind, const char *job, size_t connections,
+                        size_t count) {
     run_jobs(job, connections, connections);
     const usage before = database_usage(link);
     const load_outcome outcome = run_jobs(job, connections, count);
     const usage after = database_usage(link);
-    printf("%s: %.0f a second; each costs the database %.2f ms of processor, %.1f kB of log and %.1f kB of space\n", kind,
-           (double)count / outcome.seconds, 1e3 * (after.processor_seconds - before.processor_seconds) / (double)count,
-           1e-3 * (after.log_bytes - before.log_bytes) / (double)count, 1e-3 * (after.stored_bytes - before.stored_bytes) / (double)count);
+    printf("%s: %.0f a second; each costs the database %.2f ms of processor, %.1f kB of log and "
+           "%.1f kB of space\n",
+           kind, (double)count / outcome.seconds,
+           1e3 * (after.processor_seconds - before.processor_seconds) / (double)count,
+           1e-3 * (after.log_bytes - before.log_bytes) / (double)count,
+           1e-3 * (after.stored_bytes - before.stored_bytes) / (double)count);
 }
 
 int main(void) {

@@ -14,7 +14,8 @@
 enum { CLIENTS = 64, STREAMS = 5000, SAMPLES = 1500, KILLS = 200, ROUNDS = 5 };
 
 #define SMALL "\"problem\":{\"type\":\"least_squares\",\"A\":[[1,0],[0,2],[1,1]],\"b\":[1,4,3]}"
-#define CRAWLING(limit) "{" SMALL ",\"algorithm\":{\"method\":\"gradient\",\"step\":1e-12,\"tolerance\":0," limit "}}"
+#define CRAWLING(limit)                                                                            \
+    "{" SMALL ",\"algorithm\":{\"method\":\"gradient\",\"step\":1e-12,\"tolerance\":0," limit "}}"
 
 static const char small_job[] = "{" SMALL "}";
 static const char endless_job[] = CRAWLING("\"max_iterations\":1e15");
@@ -59,7 +60,8 @@ static void expect_optimal(void *context, const char *body) {
 }
 
 static load small_jobs(double seconds, size_t most) {
-    return (load){&server, "/v1/jobs?wait=60", small_job, CLIENTS, seconds, most, .take = expect_optimal};
+    return (load){&server, "/v1/jobs?wait=60",    small_job, CLIENTS, seconds,
+                  most,    .take = expect_optimal};
 }
 
 static double rate_of(load plan) {
@@ -76,8 +78,10 @@ static void measure_throughput(void) {
         jobs[i] = rate_of(small_jobs(1, 0));
     }
     daemon_finish(&server);
-    printf("%.0f small jobs a second, and %.0f health checks\n", quantile(jobs, ROUNDS, 0.5), quantile(health, ROUNDS, 0.5));
-    report_ratio("small jobs, durable and awaited / health checks", quantile(jobs, ROUNDS, 0.5) / quantile(health, ROUNDS, 0.5), ">= 0.1");
+    printf("%.0f small jobs a second, and %.0f health checks\n", quantile(jobs, ROUNDS, 0.5),
+           quantile(health, ROUNDS, 0.5));
+    report_ratio("small jobs, durable and awaited / health checks",
+                 quantile(jobs, ROUNDS, 0.5) / quantile(health, ROUNDS, 0.5), ">= 0.1");
 }
 
 /* ---- Streams ---- */
@@ -112,7 +116,8 @@ static double solve_before(size_t streams) {
     for (size_t i = 0; i < streams; i++) {
         sockets[i] = load_open(&server, path, NULL);
         require(read(sockets[i], &(char){0}, 1) == 1);
-        require(epoll_ctl(readers.waiter, EPOLL_CTL_ADD, sockets[i], &(struct epoll_event){EPOLLIN, {.fd = sockets[i]}}) == 0);
+        require(epoll_ctl(readers.waiter, EPOLL_CTL_ADD, sockets[i],
+                          &(struct epoll_event){EPOLLIN, {.fd = sockets[i]}}) == 0);
     }
     require(pthread_create(&thread, NULL, read_streams, &readers) == 0);
     load_run((load){&server, blocker, "", .connections = 1});
@@ -129,14 +134,16 @@ static double solve_before(size_t streams) {
 static void measure_streams(void) {
     double ratios[ROUNDS];
     struct rlimit files;
-    require(getrlimit(RLIMIT_NOFILE, &files) == 0 && setrlimit(RLIMIT_NOFILE, &(struct rlimit){files.rlim_max, files.rlim_max}) == 0);
+    require(getrlimit(RLIMIT_NOFILE, &files) == 0 &&
+            setrlimit(RLIMIT_NOFILE, &(struct rlimit){files.rlim_max, files.rlim_max}) == 0);
     start((const char *const[]){"--workers", "1", NULL});
     for (size_t i = 0; i < ROUNDS; i++) {
         const double alone = solve_before(0);
         ratios[i] = solve_before(STREAMS) / alone;
     }
     daemon_finish(&server);
-    report_ratio("a solve that 5,000 streams follow / one that none does", quantile(ratios, ROUNDS, 0.5), "< 1.1");
+    report_ratio("a solve that 5,000 streams follow / one that none does",
+                 quantile(ratios, ROUNDS, 0.5), "< 1.1");
 }
 
 /* ---- Latency ---- */
@@ -152,17 +159,19 @@ static double slow_status_seconds(const char *path) {
 }
 
 static void measure_latency(void) {
+    char ended[100];
     char path[100];
     start(NULL);
-    submit(small_job, "", path);
-    const double idle = slow_status_seconds(path);
+    submit(small_job, "", ended);
+    const double idle = slow_status_seconds(ended);
     for (long i = 0; i < sysconf(_SC_NPROCESSORS_ONLN); i++) {
         submit(endless_job, "", path);
     }
-    const double busy = slow_status_seconds(path);
+    const double busy[] = {slow_status_seconds(ended), slow_status_seconds(path)};
     daemon_finish(&server);
-    printf("a status request's 99th percentile: %.2f ms idle, %.2f ms busy\n", 1e3 * idle, 1e3 * busy);
-    report_ratio("with all workers busy / idle", busy / idle, "<= 10");
+    printf("a status request's 99th percentile, idle: %.2f ms\n", 1e3 * idle);
+    report_ratio("for an ended job with all workers busy / idle", busy[0] / idle, "<= 10");
+    report_ratio("for a running job with all workers busy / idle", busy[1] / idle, "<= 10");
 }
 
 /* ---- Age ---- */
@@ -198,13 +207,15 @@ static void measure_age(void) {
     report_ratio("memory after 100,000 jobs / after 20,000", resident_bytes() / early, "flat");
     rival listings[] = {{list_jobs, &server, 0}, {list_jobs, &young, 0}};
     race(listings, 2, 15);
-    report_ratio("listing, with 100,000 jobs / with 1,000", listings[0].seconds / listings[1].seconds, "<= 2");
+    report_ratio("listing, with 100,000 jobs / with 1,000",
+                 listings[0].seconds / listings[1].seconds, "<= 2");
     require(daemon_stop(&server, SIGTERM) == 0 && daemon_stop(&young, SIGTERM) == 0);
     daemon_start(&server, NULL);
     daemon_start(&young, NULL);
     rival starts[] = {{restart, &server, 0}, {restart, &young, 0}};
     race(starts, 2, 15);
-    report_ratio("starting, with 100,000 jobs / with 1,000", starts[0].seconds / starts[1].seconds, "<= 2");
+    report_ratio("starting, with 100,000 jobs / with 1,000", starts[0].seconds / starts[1].seconds,
+                 "<= 2");
     daemon_finish(&young);
     daemon_finish(&server);
 }
@@ -216,7 +227,8 @@ static void keep_id(void *ids, const char *body) {
 }
 
 static void *kill_soon(void *microseconds) {
-    return usleep(*(unsigned *)microseconds) == 0 && kill(server.pid, SIGKILL) == 0 ? &server : NULL;
+    return usleep(*(unsigned *)microseconds) == 0 && kill(server.pid, SIGKILL) == 0 ? &server
+                                                                                    : NULL;
 }
 
 static void measure_kills(void) {
@@ -242,8 +254,9 @@ static void measure_kills(void) {
         http_reply_release(&reply);
     }
     daemon_finish(&server);
-    printf("%d kills under load: of %zu jobs accepted, %zu solved, %zu failed for three crashes, and %zu lost\n", KILLS,
-           ids.size / 32, solved, failed, ids.size / 32 - solved - failed);
+    printf("%d kills under load: of %zu jobs accepted, %zu solved, %zu failed for three crashes, "
+           "and %zu lost\n",
+           KILLS, ids.size / 32, solved, failed, ids.size / 32 - solved - failed);
     require(solved + failed == ids.size / 32);
     buffer_release(&ids);
 }
@@ -253,8 +266,11 @@ int main(int count, char **arguments) {
     static const struct {
         const char *name;
         void (*take)(void);
-    } measures[] = {{"throughput", measure_throughput}, {"streams", measure_streams}, {"latency", measure_latency},
-                    {"age", measure_age}, {"kills", measure_kills}};
+    } measures[] = {{"throughput", measure_throughput},
+                    {"streams", measure_streams},
+                    {"latency", measure_latency},
+                    {"age", measure_age},
+                    {"kills", measure_kills}};
     for (size_t i = 0; i < COUNT(measures); i++) {
         if (count < 2 || strcmp(arguments[1], measures[i].name) == 0) {
             measures[i].take();

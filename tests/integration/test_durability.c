@@ -137,7 +137,8 @@ DAEMON_TEST(a_damaged_file_fails_its_job_and_no_other) {
     const char *sound = submit(QUICK_JOB);
     daemon_stop(&server, SIGKILL);
     glob_t tables;
-    require(glob(stored("datasets/*"), 0, NULL, &tables) == 0 && truncate(tables.gl_pathv[0], 260) == 0);
+    require(glob(stored("datasets/*"), 0, NULL, &tables) == 0 &&
+            truncate(tables.gl_pathv[0], 260) == 0);
     globfree(&tables);
     require(truncate(stored(text_of("requests/%s", damaged[1])), 800) == 0);
     daemon_start(&server, ONE_WORKER);
@@ -178,5 +179,6 @@ int main(void) {
         daemon_test(a_damaged_file_fails_its_job_and_no_other),
         daemon_test(a_job_that_cannot_be_written_is_not_accepted),
     };
-    return cmocka_run_group_tests(tests, NULL, NULL) + (tests_use_postgres() ? 0 : cmocka_run_group_tests(of_sqlite, NULL, NULL));
+    return cmocka_run_group_tests(tests, NULL, NULL) +
+           (tests_use_postgres() ? 0 : cmocka_run_group_tests(of_sqlite, NULL, NULL));
 }

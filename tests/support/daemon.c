@@ -22,7 +22,8 @@ static void create_schema(test_daemon *d) {
     char sql[100];
     const char *name = strrchr(d->folder, '-') + 1;
     text_format(sql, sizeof sql, "CREATE SCHEMA test_%s", name);
-    text_format(d->store, sizeof d->store, "%s?options=-csearch_path%%3Dtest_%s", getenv("TEST_POSTGRES"), name);
+    text_format(d->store, sizeof d->store, "%s?options=-csearch_path%%3Dtest_%s",
+                getenv("TEST_POSTGRES"), name);
     PGconn *link = PQconnectdb(d->store);
     PGresult *result = PQexec(link, sql);
     require(PQresultStatus(result) == PGRES_COMMAND_OK);
@@ -38,8 +39,9 @@ static void become_daemon(const test_daemon *d, const char *const *flags, int ou
         arguments[i + 5] = flags[i];
     }
     log = d->log_path ? open(d->log_path, O_WRONLY | O_CREAT | O_APPEND, 0600) : log;
-    if (setenv("DESCENTD_QUIET", d->log_path ? "0" : "1", 1) == 0 && setenv("DESCENTD_STORE", d->store, 1) == 0 &&
-        setenv("DESCENTD_LEASE", "3", 1) == 0 && prctl(PR_SET_PDEATHSIG, SIGKILL) == 0 && dup2(output, STDOUT_FILENO) >= 0 &&
+    if (setenv("DESCENTD_QUIET", d->log_path ? "0" : "1", 1) == 0 &&
+        setenv("DESCENTD_STORE", d->store, 1) == 0 && setenv("DESCENTD_LEASE", "3", 1) == 0 &&
+        prctl(PR_SET_PDEATHSIG, SIGKILL) == 0 && dup2(output, STDOUT_FILENO) >= 0 &&
         dup2(log, STDERR_FILENO) >= 0) {
         execv(arguments[0], (char *const *)arguments);
     }
@@ -54,8 +56,8 @@ static pid_t spawn(test_daemon *d, const char *const *flags, bool with_log, int 
         require(curl_global_init(CURL_GLOBAL_DEFAULT) == CURLE_OK);
     }
     if (tests_use_postgres() && !d->store[0]) {
- create_schema(d);
- }
+        create_schema(d);
+    }
     int ends[2];
     require(pipe2(ends, O_CLOEXEC) == 0);
     const pid_t pid = fork();

@@ -22,17 +22,21 @@ double load_clock(void) {
 
 static bool send_request(int socket, const char *path, const char *body) {
     char text[1000];
-    text_format(text, sizeof text, "%s %s HTTP/1.1\r\nHost: localhost\r\nContent-Length: %zu\r\n\r\n%s",
+    text_format(text, sizeof text,
+                "%s %s HTTP/1.1\r\nHost: localhost\r\nContent-Length: %zu\r\n\r\n%s",
                 body ? "POST" : "GET", path, body ? strlen(body) : 0, body ? body : "");
     return send(socket, text, strlen(text), MSG_NOSIGNAL) == (ssize_t)strlen(text);
 }
 
 /* If the daemon has gone, reading shows it. */
 int load_open(const test_daemon *d, const char *path, const char *body) {
-    const struct sockaddr_in address = {.sin_family = AF_INET, .sin_port = htons((uint16_t)d->port), .sin_addr = {htonl(INADDR_LOOPBACK)}};
+    const struct sockaddr_in address = {.sin_family = AF_INET,
+                                        .sin_port = htons((uint16_t)d->port),
+                                        .sin_addr = {htonl(INADDR_LOOPBACK)}};
     const int link = socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0);
     require(link >= 0);
-    (void)(connect(link, (const struct sockaddr *)&address, sizeof address) == 0 && send_request(link, path, body));
+    (void)(connect(link, (const struct sockaddr *)&address, sizeof address) == 0 &&
+           send_request(link, path, body));
     return link;
 }
 
@@ -40,7 +44,10 @@ int load_open(const test_daemon *d, const char *path, const char *body) {
 static const char *body_of(const buffer *reply) {
     const char *end = strstr(reply->data, "\r\n\r\n");
     const char *length = end ? strstr(reply->data, "Content-Length: ") : NULL;
-    return length && reply->size >= (size_t)(end + 4 - reply->data) + strtoul(strchr(length, ' '), NULL, 10) ? end + 4 : NULL;
+    return length && reply->size >=
+                         (size_t)(end + 4 - reply->data) + strtoul(strchr(length, ' '), NULL, 10)
+               ? end + 4
+               : NULL;
 }
 
 /* Returns whether the connection goes on. */
@@ -59,7 +66,8 @@ static bool serve(const load *plan, client *c, double deadline, size_t *sent, si
     }
     ++*replies;
     c->reply.size = 0;
-    return load_clock() < deadline && (plan->most == 0 || (*sent)++ < plan->most) && send_request(c->socket, plan->path, plan->body);
+    return load_clock() < deadline && (plan->most == 0 || (*sent)++ < plan->most) &&
+           send_request(c->socket, plan->path, plan->body);
 }
 
 load_outcome load_run(load plan) {
@@ -72,7 +80,8 @@ load_outcome load_run(load plan) {
     require(waiter >= 0 && plan.connections <= MAX_CONNECTIONS);
     for (client *c = clients; c < clients + plan.connections; c++) {
         c->socket = load_open(plan.daemon, plan.path, plan.body);
-        require(epoll_ctl(waiter, EPOLL_CTL_ADD, c->socket, &(struct epoll_event){EPOLLIN, {.ptr = c}}) == 0);
+        require(epoll_ctl(waiter, EPOLL_CTL_ADD, c->socket,
+                          &(struct epoll_event){EPOLLIN, {.ptr = c}}) == 0);
     }
     for (size_t open = plan.connections; open > 0;) {
         const int count = epoll_wait(waiter, events, MAX_CONNECTIONS, 1000 * PATIENCE_SECONDS);

@@ -22,8 +22,8 @@ typedef struct {
     double seconds;
 } load_outcome;
 
-/* Each connection sends the request again as soon as it has a reply, which must be a 2xx. It returns
- * early if the daemon goes away. */
+/* Each connection sends the request again as soon as it has a reply, which must be a 2xx. It
+ * returns early if the daemon goes away. */
 load_outcome load_run(load plan);
 
 /* A connection that has sent the request. */

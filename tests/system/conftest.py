@@ -101,6 +101,22 @@ def nowhere():
 def certificate(tmp_path):
     """The paths of a certificate for 127.0.0.1, and of its key."""
     paths = tmp_path / "cert.pem", tmp_path / "key.pem"
-    succeed("openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes", "-subj", "/CN=test",
-            "-addext", "subjectAltName=IP:127.0.0.1", "-out", paths[0], "-keyout", paths[1])
+    succeed(
+        "openssl",
+        "req",
+        "-x509",
+        "-newkey",
+        "ec",
+        "-pkeyopt",
+        "ec_paramgen_curve:P-256",
+        "-nodes",
+        "-subj",
+        "/CN=test",
+        "-addext",
+        "subjectAltName=IP:127.0.0.1",
+        "-out",
+        paths[0],
+        "-keyout",
+        paths[1],
+    )
     return paths

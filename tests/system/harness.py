@@ -28,7 +28,9 @@ TOKENS = ("first-0123456789abcdef", "second-0123456789abcdef")
 # price = 3 area + 10 age - 20 in the north, and 20 more in the south
 HOUSES = "area,age,side,price\n" + "".join(
     f"{area},{age},{side},{3 * area + 10 * age - 20 * (side == 'north')}\n"
-    for area, age, side in zip(range(50, 90), [1, 7, 3, 9, 4] * 8, ["north", "south"] * 20, strict=True)
+    for area, age, side in zip(
+        range(50, 90), [1, 7, 3, 9, 4] * 8, ["north", "south"] * 20, strict=True
+    )
 )
 PLAN = """NAME plan
 OBJSENSE MAX
@@ -62,7 +64,9 @@ def until(condition):
 
 def run(*words, **options):
     words = [str(word) for word in words]
-    return subprocess.run(words, capture_output=True, text=True, timeout=options.pop("timeout", PATIENCE), **options)
+    return subprocess.run(
+        words, capture_output=True, text=True, timeout=options.pop("timeout", PATIENCE), **options
+    )
 
 
 def succeed(*words, **options):
@@ -103,9 +107,19 @@ class Daemon:
         self.process = None
 
     def launch(self, *more):
-        words = [*self.program, "--listen", f"127.0.0.1:{self.port}", "--data-dir", self.data, *self.flags, *more]
+        words = [
+            *self.program,
+            "--listen",
+            f"127.0.0.1:{self.port}",
+            "--data-dir",
+            self.data,
+            *self.flags,
+            *more,
+        ]
         with self.log_path.open("ab") as log:
-            self.process = subprocess.Popen(list(map(str, words)), stdout=subprocess.PIPE, stderr=log, text=True)
+            self.process = subprocess.Popen(
+                list(map(str, words)), stdout=subprocess.PIPE, stderr=log, text=True
+            )
 
     def await_port(self):
         with self.process.stdout as output:
@@ -179,7 +193,10 @@ class Daemon:
 
     def events(self, id, after=None):
         headers = {"Accept": "application/x-ndjson", "Last-Event-ID": after}
-        with closing(self.send("GET", f"/v1/jobs/{id}/events", headers=headers)) as connection, connection.getresponse() as response:
+        with (
+            closing(self.send("GET", f"/v1/jobs/{id}/events", headers=headers)) as connection,
+            connection.getresponse() as response,
+        ):
             yield from (json.loads(line) for line in response if line.strip())
 
     def metric(self, series):
@@ -201,12 +218,16 @@ class Relay:
     def accept(self):
         with suppress(OSError):
             while True:
-                threading.Thread(target=self.relay, args=self.listener.accept()[:1], daemon=True).start()
+                threading.Thread(
+                    target=self.relay, args=self.listener.accept()[:1], daemon=True
+                ).start()
 
     def relay(self, client):
         room = None
         with suppress(OSError), client, self.daemon.connect() as server:
-            while (source := select.select([client, server], [], [])[0][0]) and (data := source.recv(1 << 16)):
+            while (source := select.select([client, server], [], [])[0][0]) and (
+                data := source.recv(1 << 16)
+            ):
                 if source is client:
                     self.sent += data
                     if self.marker and self.marker in data:

@@ -9,7 +9,20 @@ from contextlib import contextmanager
 from urllib.parse import urlsplit
 
 import pytest
-from harness import CRAWLING, ENDLESS, HOUSES, POSTGRES, QUICK, SMALL, new_store, run, sql, succeed, timed, until
+from harness import (
+    CRAWLING,
+    ENDLESS,
+    HOUSES,
+    POSTGRES,
+    QUICK,
+    SMALL,
+    new_store,
+    run,
+    sql,
+    succeed,
+    timed,
+    until,
+)
 
 pytestmark = pytest.mark.cluster
 
@@ -59,7 +72,9 @@ def test_every_job_runs_once_and_any_node_has_it(nodes, store):
 
     with ThreadPoolExecutor(6) as pool:
         ids = list(pool.map(submit, range(90)))
-    assert [nodes[i % 2].ended(id)["result"]["x"][0] for i, id in enumerate(ids)] == pytest.approx(range(90))
+    assert [nodes[i % 2].ended(id)["result"]["x"][0] for i, id in enumerate(ids)] == pytest.approx(
+        range(90)
+    )
     assert ends(nodes) == sorted(ids) and " job id=" not in nodes[0].log
     assert sql(store, "SELECT count(*) FROM schema_versions") == "1"
 
@@ -70,7 +85,9 @@ def test_jobs_start_by_priority_on_a_node_with_the_memory(start, store):
     large = front.submit({"problem": {**SMALL, "A": wide, "b": [1]}, "priority": 9})
     ids = [front.submit({**timed(0.01), "priority": priority}) for priority in (0, 2, 0, 1)]
     start("--workers", 1, "--max-memory", "16M", store=store)
-    assert sorted(ids, key=lambda id: front.ended(id)["started_at"]) == [ids[i] for i in (1, 3, 0, 2)]
+    assert sorted(ids, key=lambda id: front.ended(id)["started_at"]) == [
+        ids[i] for i in (1, 3, 0, 2)
+    ]
     assert front.job(large)["state"] == "queued"
     start("--workers", 1, store=store)
     assert front.ended(large)["result"]["status"] == "optimal"
@@ -110,9 +127,15 @@ def test_large_data_goes_in_chunks_and_is_cached(nodes, store):
     dataset = nodes[0].upload("u,y\n" + "1,3\n2,5\n" * 300_000)
     inline = {**SMALL, "A": [[2]] * 300_000, "b": [6] * 300_000}
     for problem, x in [({"type": "fit", "dataset": dataset}, 2), (inline, 3)]:
-        assert nodes[0].ended(nodes[0].submit({"problem": problem}))["result"]["x"] == pytest.approx([x])
+        assert nodes[0].ended(nodes[0].submit({"problem": problem}))["result"][
+            "x"
+        ] == pytest.approx([x])
     assert sql(store, "SELECT count(*) FROM chunks GROUP BY file ORDER BY 1").split() == ["2", "3"]
-    copies = [hashlib.sha256(path.read_bytes()).digest() for node in nodes for path in node.data.glob("cache/*")]
+    copies = [
+        hashlib.sha256(path.read_bytes()).digest()
+        for node in nodes
+        for path in node.data.glob("cache/*")
+    ]
     assert len(copies) == 2 and len(set(copies)) == 1
 
 
@@ -173,7 +196,9 @@ def test_solves_go_on_while_the_database_restarts(nodes, store, mode):
         until(lambda node=node: node.call("GET", "/readyz").status == 200)
     assert {nodes[0].ended(id)["result"]["status"] for id in queued} == {"optimal"}
     nodes[0].cancel(endless)
-    assert sql(store, "SELECT max(restarts) FROM jobs") == "0" and ends(nodes) == sorted([endless, short, *queued])
+    assert sql(store, "SELECT max(restarts) FROM jobs") == "0" and ends(nodes) == sorted(
+        [endless, short, *queued]
+    )
     assert all("away" in node.log and urlsplit(POSTGRES).password not in node.log for node in nodes)
 
 
@@ -182,7 +207,11 @@ def test_no_password_is_printed(tmp_path, password):
     url = POSTGRES.replace(urlsplit(POSTGRES).password, password)
     for words in (["--store", url], [url], [f"--stor={url}"]):
         done = run("descentd", "--listen=127.0.0.1:0", "--data-dir", tmp_path / "data", *words)
-        assert done.returncode != 0 and done.stderr and "hush" not in (done.stdout + done.stderr).replace(str(tmp_path), "")
+        assert (
+            done.returncode != 0
+            and done.stderr
+            and "hush" not in (done.stdout + done.stderr).replace(str(tmp_path), "")
+        )
 
 
 def test_a_newer_schema_is_refused(start, store, tmp_path):
@@ -193,6 +222,9 @@ def test_a_newer_schema_is_refused(start, store, tmp_path):
 
 
 def test_copying_needs_a_store_that_no_daemon_is_using(start, store, tmp_path):
-    for folder, advice in [(tmp_path, "there is no store"), (start(store=None).data, "another daemon")]:
+    for folder, advice in [
+        (tmp_path, "there is no store"),
+        (start(store=None).data, "another daemon"),
+    ]:
         done = run("descentd", "--data-dir", folder, "--copy-to", store)
         assert done.returncode == 1 and advice in done.stderr

@@ -30,7 +30,12 @@ def table(text):
 def on_terminal(*words, at=None):
     """Returns the exit code and the screen's bytes. Ctrl-C is sent once `at` has been shown."""
     ours, theirs = pty.openpty()
-    process = subprocess.Popen(["descent", *map(str, words)], stdout=theirs, stderr=theirs, env={**os.environ, "TERM": "xterm"})
+    process = subprocess.Popen(
+        ["descent", *map(str, words)],
+        stdout=theirs,
+        stderr=theirs,
+        env={**os.environ, "TERM": "xterm"},
+    )
     os.close(theirs)
     shown = b""
     with suppress(OSError):
@@ -52,19 +57,49 @@ def test_fit_prints_named_coefficients_with_the_status_and_gap(daemon, houses):
     done = descent("fit", houses, "--target", "price", "--l1", "1e-6")
     rows = table(done.stdout)
     assert float(rows["area"][0]) == pytest.approx(3, abs=1e-3)
-    assert float(rows["side=south"][0]) - float(rows["side=north"][0]) == pytest.approx(20, abs=1e-2)
+    assert float(rows["side=south"][0]) - float(rows["side=north"][0]) == pytest.approx(
+        20, abs=1e-2
+    )
     assert rows["status"][0] == "optimal:" and 0 <= float(rows["gap"][0]) < 1e-9
     assert not {"\x1b", "\r"} & set(done.stdout + done.stderr)
 
 
 def test_options_reach_the_job(daemon, houses):
-    job = json.loads(descent(
-        "fit", houses, "--level", 0.9, "--loss", "quantile", "--features", "area,age", "--l2=0.5", "--no-intercept",
-        "--tolerance", 1e-5, "--name", "mine", "--priority", 3, "--json").stdout)
+    job = json.loads(
+        descent(
+            "fit",
+            houses,
+            "--level",
+            0.9,
+            "--loss",
+            "quantile",
+            "--features",
+            "area,age",
+            "--l2=0.5",
+            "--no-intercept",
+            "--tolerance",
+            1e-5,
+            "--name",
+            "mine",
+            "--priority",
+            3,
+            "--json",
+        ).stdout
+    )
     request = daemon.get(f"/v1/jobs/{job['id']}/request")
     del request["problem"]["dataset"]
-    assert request == {"name": "mine", "priority": 3, "algorithm": {"tolerance": 1e-5}, "problem": {
-        "type": "fit", "loss": {"type": "quantile", "level": 0.9}, "features": ["area", "age"], "l2": 0.5, "intercept": False}}
+    assert request == {
+        "name": "mine",
+        "priority": 3,
+        "algorithm": {"tolerance": 1e-5},
+        "problem": {
+            "type": "fit",
+            "loss": {"type": "quantile", "level": 0.9},
+            "features": ["area", "age"],
+            "l2": 0.5,
+            "intercept": False,
+        },
+    }
     assert job == daemon.job(job["id"])
 
 
@@ -74,11 +109,16 @@ def test_a_path_shows_its_choice(daemon, houses):
 
 def test_solve_takes_json_standard_input_and_mps(daemon, tmp_path):
     (tmp_path / "plan.mps").write_text(PLAN)
-    for done in (descent("solve", saved(tmp_path, QUICK)), descent("solve", "-", input=json.dumps(QUICK))):
+    for done in (
+        descent("solve", saved(tmp_path, QUICK)),
+        descent("solve", "-", input=json.dumps(QUICK)),
+    ):
         assert float(table(done.stdout)["x[1]"][0]) == pytest.approx(2)
     for done in (descent("solve", tmp_path / "plan.mps"), descent("solve", "-", input=PLAN)):
         rows = table(done.stdout)
-        assert [float(rows[name][0]) for name in ("chairs", "tables", "wood")] == pytest.approx([3, 1, 1.5], abs=1e-5)
+        assert [float(rows[name][0]) for name in ("chairs", "tables", "wood")] == pytest.approx(
+            [3, 1, 1.5], abs=1e-5
+        )
 
 
 def test_options_change_a_job_from_a_file(daemon, tmp_path):
@@ -97,9 +137,19 @@ def test_predict_matches_columns_by_name(daemon, houses, tmp_path):
 
 def test_compare_draws_every_method(daemon, tmp_path):
     methods = ["gradient", "nesterov", "lbfgs"]
-    done = descent("compare", saved(tmp_path, QUICK), "--methods", ",".join(methods), "--plot", tmp_path / "out.svg")
+    done = descent(
+        "compare",
+        saved(tmp_path, QUICK),
+        "--methods",
+        ",".join(methods),
+        "--plot",
+        tmp_path / "out.svg",
+    )
     assert [table(done.stdout)[method][0] for method in methods] == ["optimal"] * 3
-    assert all(method in "".join(ElementTree.parse(tmp_path / "out.svg").getroot().itertext()) for method in methods)
+    assert all(
+        method in "".join(ElementTree.parse(tmp_path / "out.svg").getroot().itertext())
+        for method in methods
+    )
 
 
 def test_stored_jobs_are_listed_shown_watched_cancelled_and_deleted(daemon, tmp_path):
@@ -121,29 +171,37 @@ def test_datasets_and_methods(daemon, houses):
     assert "area" in table(descent("fit", dataset["id"], "--l2", 1).stdout)
     descent("datasets", "delete", dataset["id"][:6])
     assert daemon.get("/v1/datasets")["datasets"] == []
-    assert {method["name"] for method in daemon.get("/v1/methods")["methods"]} <= set(table(descent("methods").stdout))
+    assert {method["name"] for method in daemon.get("/v1/methods")["methods"]} <= set(
+        table(descent("methods").stdout)
+    )
     assert "restart" in descent("methods", "nesterov").stdout
 
 
 def test_exit_codes_tell_outcomes_apart(daemon, houses, tmp_path, nowhere):
-    assert "iteration_limit" in descent("fit", houses, "--method", "gradient", "--max-iterations", 2, code=3).stdout
+    assert (
+        "iteration_limit"
+        in descent("fit", houses, "--method", "gradient", "--max-iterations", 2, code=3).stdout
+    )
     unbounded = {"problem": {"type": "linear", "c": [1, 1], "A": [[1, -1]], "upper": 1}}
     assert "unbounded" in descent("solve", saved(tmp_path, unbounded), code=5).stdout
     assert "descentd" in descent("jobs", "--url", nowhere, code=4).stderr
 
 
-@pytest.mark.parametrize(("words", "advice"), [
-    (["fit", "missing.csv"], "missing.csv"),
-    (["fit", "houses.csv", "--target", "cost"], "price"),
-    (["fit", "houses.csv", "--tagret", "price"], "target"),
-    (["fit", "houses.csv", "--l1", "much"], "--l1"),
-    (["fit", "houses.csv", "--l1"], "--l1"),
-    (["fit"], "houses.csv"),
-    (["fitt"], '"fit"'),
-    (["jobs", "--l1", "1"], "--l1"),
-    (["solve", "houses.csv"], "fit"),
-    (["compare", "houses.csv"], "--methods"),
-])
+@pytest.mark.parametrize(
+    ("words", "advice"),
+    [
+        (["fit", "missing.csv"], "missing.csv"),
+        (["fit", "houses.csv", "--target", "cost"], "price"),
+        (["fit", "houses.csv", "--tagret", "price"], "target"),
+        (["fit", "houses.csv", "--l1", "much"], "--l1"),
+        (["fit", "houses.csv", "--l1"], "--l1"),
+        (["fit"], "houses.csv"),
+        (["fitt"], '"fit"'),
+        (["jobs", "--l1", "1"], "--l1"),
+        (["solve", "houses.csv"], "fit"),
+        (["compare", "houses.csv"], "--methods"),
+    ],
+)
 def test_bad_input_is_explained(daemon, houses, words, advice):
     assert advice in descent(*words, code=2, cwd=houses.parent).stderr
 
@@ -165,15 +223,23 @@ def test_a_terminal_gets_a_bar_for_the_upload(daemon, tmp_path):
 def test_a_dropped_stream_resumes_without_gaps_or_repeats(daemon, relay):
     id = daemon.submit(ENDLESS)
     cut = relay(b"/events", 3000)
-    with subprocess.Popen(["descent", "watch", id, "--url", cut.url], stdout=subprocess.PIPE, text=True) as process:
+    with subprocess.Popen(
+        ["descent", "watch", id, "--url", cut.url], stdout=subprocess.PIPE, text=True
+    ) as process:
         until(lambda: b"Last-Event-ID" in cut.sent)
         daemon.cancel(id)
-        shown = re.findall(r"iteration (\d+) .* s  objective", process.communicate(timeout=PATIENCE)[0])
-    assert list(map(int, shown)) == [point["iteration"] for point in daemon.get(f"/v1/jobs/{id}/trace")["points"]]
+        shown = re.findall(
+            r"iteration (\d+) .* s  objective", process.communicate(timeout=PATIENCE)[0]
+        )
+    assert list(map(int, shown)) == [
+        point["iteration"] for point in daemon.get(f"/v1/jobs/{id}/trace")["points"]
+    ]
 
 
 def test_it_outlasts_a_restart(daemon, tmp_path):
-    with subprocess.Popen(["descent", "solve", saved(tmp_path, ENDLESS)], stdout=subprocess.PIPE, text=True) as process:
+    with subprocess.Popen(
+        ["descent", "solve", saved(tmp_path, ENDLESS)], stdout=subprocess.PIPE, text=True
+    ) as process:
         id = daemon.running(until(lambda: daemon.get("/v1/jobs")["jobs"])[0]["id"])
         daemon.stop()
         daemon.start()
@@ -182,15 +248,34 @@ def test_it_outlasts_a_restart(daemon, tmp_path):
 
 
 def test_names_and_labels_stay_text(daemon, tmp_path):
-    rows = [["=cmd()", "a\x1b[2Jb\u009b", "y"], *([i, i * i % 7, ["@no", 'say "yes",'][i % 2]] for i in range(20))]
+    rows = [
+        ["=cmd()", "a\x1b[2Jb\u009b", "y"],
+        *([i, i * i % 7, ["@no", 'say "yes",'][i % 2]] for i in range(20)),
+    ]
     with (tmp_path / "odd.csv").open("w") as file:
         csv.writer(file).writerows(rows)
-    fit = ["fit", tmp_path / "odd.csv", "--loss", "logistic", "--l2", 1, "--name", "\x1b]0;title\x07"]
-    for done in (descent(*fit), descent(*fit, "--json"), descent("jobs"), descent("datasets", tmp_path / "odd.csv"),
-                 descent(*fit, "--target", "other", code=2)):
+    fit = [
+        "fit",
+        tmp_path / "odd.csv",
+        "--loss",
+        "logistic",
+        "--l2",
+        1,
+        "--name",
+        "\x1b]0;title\x07",
+    ]
+    for done in (
+        descent(*fit),
+        descent(*fit, "--json"),
+        descent("jobs"),
+        descent("datasets", tmp_path / "odd.csv"),
+        descent(*fit, "--target", "other", code=2),
+    ):
         assert not {"\x1b", "\x07", "\u009b"} & set(done.stdout + done.stderr)
     assert list(csv.reader(descent(*fit, "--csv").stdout.splitlines()))[1][0] == "'=cmd()"
-    predicted = list(csv.reader(descent("predict", "last", tmp_path / "odd.csv").stdout.splitlines()))
+    predicted = list(
+        csv.reader(descent("predict", "last", tmp_path / "odd.csv").stdout.splitlines())
+    )
     assert {row[0] for row in predicted[1:]} == {"'@no", 'say "yes",'}
 
 
@@ -210,6 +295,10 @@ def test_https_is_verified(start, certificate, monkeypatch):
 
 def test_every_command_has_help_with_examples():
     overview = succeed("descent", "--help")
-    for command in "fit solve predict compare jobs show watch cancel delete datasets methods".split():
+    for (
+        command
+    ) in "fit solve predict compare jobs show watch cancel delete datasets methods".split():
         assert f"\n  {command} " in overview
-        assert f"descent {command} " in succeed("descent", command, "--help").partition("Examples:")[2]
+        assert (
+            f"descent {command} " in succeed("descent", command, "--help").partition("Examples:")[2]
+        )

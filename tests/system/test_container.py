@@ -36,17 +36,48 @@ def test_the_image_builds_and_solves_a_job(tmp_path):
     def buildah(*words, **options):
         return succeed(*program, *words, timeout=BUILDING, **options).strip()
 
-    program = ["buildah", "--root", tmp_path / "images", "--runroot", tmp_path / "run", "--storage-driver", "vfs"]
+    program = [
+        "buildah",
+        "--root",
+        tmp_path / "images",
+        "--runroot",
+        tmp_path / "run",
+        "--storage-driver",
+        "vfs",
+    ]
     isolation = ["--isolation", "chroot"]
     if not (base := os.environ.get("BASE_IMAGE")):
-        mirrors = succeed("apt-get", "indextargets", "--format", "$(REPO_URI)", "Origin: Debian", "Label: Debian").split()
-        succeed("debootstrap", "--variant=minbase", "bookworm", tmp_path / "base", *mirrors[:1], timeout=BUILDING)
+        mirrors = succeed(
+            "apt-get", "indextargets", "--format", "$(REPO_URI)", "Origin: Debian", "Label: Debian"
+        ).split()
+        succeed(
+            "debootstrap",
+            "--variant=minbase",
+            "bookworm",
+            tmp_path / "base",
+            *mirrors[:1],
+            timeout=BUILDING,
+        )
         empty = buildah("from", "scratch")
         buildah("add", empty, tmp_path / "base", "/")
         base = buildah("commit", "--quiet", "--rm", empty, "base")
-    buildah("build", *isolation, "--format", "docker", "--build-arg", f"BASE={base}", "-f", "docker/Dockerfile", "-t", "descentd", ROOT)
+    buildah(
+        "build",
+        *isolation,
+        "--format",
+        "docker",
+        "--build-arg",
+        f"BASE={base}",
+        "-f",
+        "docker/Dockerfile",
+        "-t",
+        "descentd",
+        ROOT,
+    )
     config = json.loads(buildah("inspect", "--type", "image", "descentd"))["Docker"]["config"]
-    assert config["Healthcheck"]["Test"] == ["CMD", "descentd-health"] and "/data" in config["Volumes"]
+    assert (
+        config["Healthcheck"]["Test"] == ["CMD", "descentd-health"] and "/data" in config["Volumes"]
+    )
     container = buildah("from", "--pull-never", "descentd")
     job = json.loads(buildah("run", *isolation, container, "bash", "-c", SCENARIO, input=HOUSES))
     assert job["result"]["status"] == "optimal" and job["result"]["x"][0] == pytest.approx(3)

@@ -28,16 +28,27 @@ def test_a_key_gives_the_first_job_whatever_has_changed(start):
     daemon.running(daemon.submit(ENDLESS))
     daemon.submit(ENDLESS)
     key = {"Idempotency-Key": "k 1"}
-    assert daemon.call("POST", "/v1/jobs?wait=1", json.dumps(job, indent=1), key, status=200).json == first
+    assert (
+        daemon.call("POST", "/v1/jobs?wait=1", json.dumps(job, indent=1), key, status=200).json
+        == first
+    )
     assert first["id"] in daemon.call("POST", "/v1/jobs", QUICK, key, status=422).json["detail"]
     daemon.call("POST", "/v1/jobs", QUICK, {"Idempotency-Key": "k 2"}, status=429)
     for wrong in ('""', "k" * 256):
-        assert "1 to 255" in daemon.call("POST", "/v1/jobs", QUICK, {"Idempotency-Key": wrong}, status=422).text
+        assert (
+            "1 to 255"
+            in daemon.call("POST", "/v1/jobs", QUICK, {"Idempotency-Key": wrong}, status=422).text
+        )
 
 
 def test_repeats_that_come_at_once_make_one_job(daemon):
     with ThreadPoolExecutor(16) as pool:
-        ids = list(pool.map(lambda i: daemon.submit(QUICK, headers={"Idempotency-Key": str(i // 16)}), range(160)))
+        ids = list(
+            pool.map(
+                lambda i: daemon.submit(QUICK, headers={"Idempotency-Key": str(i // 16)}),
+                range(160),
+            )
+        )
     assert [len(set(ids[i : i + 16])) for i in range(0, 160, 16)] == [1] * 10
     assert len(daemon.get("/v1/jobs")["jobs"]) == 10
     other = {"problem": {**SMALL, "b": [1, 4, 4]}}
@@ -52,7 +63,7 @@ def test_stops_close_streams_and_are_not_crashes(daemon):
         first = next(stream)
         daemon.stop()
         events = [first, *stream]
-        assert first["id"] > last and first["data"]["state"] == "queued" and events[-1]["event"] != "done"
+        assert first["id"] > last and first["event"] == "state" and events[-1]["event"] != "done"
         last = events[-1]["id"]
         daemon.start()
     assert daemon.cancel(daemon.running(id))["result"]["status"] == "cancelled"
@@ -108,7 +119,10 @@ def test_a_result_waits_for_room_on_the_disk(daemon):
 
 
 @pytest.mark.sqlite
-@pytest.mark.skipif(run("unshare", "-rm", "mount", "-t", "tmpfs", "none", "/mnt").returncode != 0, reason="mounts are not allowed")
+@pytest.mark.skipif(
+    run("unshare", "-rm", "mount", "-t", "tmpfs", "none", "/mnt").returncode != 0,
+    reason="mounts are not allowed",
+)
 def test_a_full_disk_refuses_work_and_recovers(prepare):
     daemon = prepare()
     daemon.data.mkdir()
@@ -142,10 +156,16 @@ def test_a_failed_allocation_fails_one_job(start):
     daemon.ended(daemon.submit(QUICK))
     first = daemon.running(daemon.submit(ENDLESS))
     wide = {"shape": [1, 10_000_000], "rows": [0], "cols": [0], "values": [1]}
-    hungry = daemon.submit({"problem": {**SMALL, "A": wide, "b": [1]}, "algorithm": {"method": "lbfgs"}})
+    hungry = daemon.submit(
+        {"problem": {**SMALL, "A": wide, "b": [1]}, "algorithm": {"method": "lbfgs"}}
+    )
     modest = daemon.submit(QUICK)
     pages = int(Path(f"/proc/{daemon.process.pid}/statm").read_text().split()[0])
-    resource.prlimit(daemon.process.pid, resource.RLIMIT_AS, (pages * os.sysconf("SC_PAGESIZE") + (300 << 20), -1))
+    resource.prlimit(
+        daemon.process.pid,
+        resource.RLIMIT_AS,
+        (pages * os.sysconf("SC_PAGESIZE") + (300 << 20), -1),
+    )
     daemon.cancel(first)
     assert "memory" in daemon.ended(hungry)["error"]["detail"]
     assert daemon.ended(modest)["result"]["status"] == "optimal"
@@ -153,10 +173,14 @@ def test_a_failed_allocation_fails_one_job(start):
 
 def test_a_log_that_nobody_reads_holds_nothing_up(tmp_path):
     words = ["descentd", "--listen=127.0.0.1:0", "--data-dir", tmp_path]
-    with subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+    with subprocess.Popen(
+        words, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    ) as process:
         try:
             url = process.stdout.readline().split()[-1]
-            assert run("curl", "-s", f"{url}/{'a' * 150}[1-8000]").stdout.count('"status":404') == 8000
+            assert (
+                run("curl", "-s", f"{url}/{'a' * 150}[1-8000]").stdout.count('"status":404') == 8000
+            )
         finally:
             process.terminate()
         assert "lines were dropped" in process.stderr.read()

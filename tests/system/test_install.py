@@ -21,7 +21,10 @@ def make(*words):
 def check_installation(prefix, start, houses, **pkg_config):
     daemon = start(program=["env", "-C", "/", prefix / "bin/descentd"])
     words = ["fit", houses, "--target", "price", "--l1", 0.1, "--json", "--url", daemon.url]
-    assert json.loads(succeed(prefix / "bin/descent", *words, cwd="/"))["result"]["status"] == "optimal"
+    assert (
+        json.loads(succeed(prefix / "bin/descent", *words, cwd="/"))["result"]["status"]
+        == "optimal"
+    )
     assert "import" in daemon.call("GET", "/page/main.js", status=200).text
     [source] = re.findall(r"```c\n(.*?)```", (ROOT / "docs/library.md").read_text(), re.S)
     environment = {**os.environ, "PKG_CONFIG_PATH": str(prefix / "lib/pkgconfig"), **pkg_config}
@@ -45,8 +48,13 @@ def test_make_deb(tmp_path, start, houses):
     package = re.search(r"'(\S+\.deb)'", make("deb"))[1]
     succeed("dpkg-deb", "--raw-extract", package, tmp_path / "root")
     assert "libmicrohttpd" in succeed("dpkg-deb", "--field", package, "Depends")
-    assert "ExecStart=/usr/bin/descentd" in (tmp_path / "root/usr/lib/systemd/system/descentd.service").read_text()
-    check_installation(tmp_path / "root/usr", start, houses, PKG_CONFIG_SYSROOT_DIR=str(tmp_path / "root"))
+    assert (
+        "ExecStart=/usr/bin/descentd"
+        in (tmp_path / "root/usr/lib/systemd/system/descentd.service").read_text()
+    )
+    check_installation(
+        tmp_path / "root/usr", start, houses, PKG_CONFIG_SYSROOT_DIR=str(tmp_path / "root")
+    )
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
@@ -54,15 +62,46 @@ def test_the_python_client_installs_with_pip(tmp_path, daemon, source):
     checkout = tmp_path / "checkout"
     shutil.copytree(ROOT / "clients/python", checkout / "clients/python")
     if source == "wheel":
-        succeed(sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, checkout / "clients/python")
+        succeed(
+            sys.executable,
+            "-m",
+            "build",
+            "--no-isolation",
+            "--outdir",
+            tmp_path,
+            checkout / "clients/python",
+        )
         [wanted] = tmp_path.glob("descent_client-*.whl")
     else:
-        for words in (["init"], ["add", "."], ["-c", "user.name=test", "-c", "user.email=test@localhost", "commit", "-m", "all"]):
+        for words in (
+            ["init"],
+            ["add", "."],
+            ["-c", "user.name=test", "-c", "user.email=test@localhost", "commit", "-m", "all"],
+        ):
             succeed("git", *words, cwd=checkout)
         wanted = f"git+file://{checkout}#subdirectory=clients/python"
-    succeed(sys.executable, "-m", "pip", "install", "--no-index", "--no-deps", "--no-build-isolation", "--target", tmp_path / "site", wanted)
+    succeed(
+        sys.executable,
+        "-m",
+        "pip",
+        "install",
+        "--no-index",
+        "--no-deps",
+        "--no-build-isolation",
+        "--target",
+        tmp_path / "site",
+        wanted,
+    )
     script = "import descent_client as d; print(d.Client().solve({'type': 'least_squares', 'A': [[2]], 'b': [3]}).x[0], d.__file__)"
-    x, place = succeed(sys.executable, "-c", script, cwd="/", env={**os.environ, "PYTHONPATH": str(tmp_path / "site")}).split()
+    x, place = succeed(
+        sys.executable,
+        "-c",
+        script,
+        cwd="/",
+        env={**os.environ, "PYTHONPATH": str(tmp_path / "site")},
+    ).split()
     assert float(x) == pytest.approx(1.5) and place.startswith(str(tmp_path / "site"))
     assert (tmp_path / "site/descent_client/py.typed").exists()
-    assert (tmp_path / f"site/descent_client-{daemon.get('/healthz')['version']}.dist-info").exists()
+    assert (
+        tmp_path / f"site/descent_client-{daemon.get('/healthz')['version']}.dist-info"
+    ).exists()

@@ -23,7 +23,10 @@ def test_connections_past_the_limit_are_told_so(start):
     until(lambda: daemon.call("GET", "/v1/jobs").status == 200)
 
 
-@pytest.mark.parametrize(("opening", "drip"), [("", b""), ("GET /healthz HTTP/1.1\r\nSlow: ", b"a"), (POST.format(10**6), b" ")])
+@pytest.mark.parametrize(
+    ("opening", "drip"),
+    [("", b""), ("GET /healthz HTTP/1.1\r\nSlow: ", b"a"), (POST.format(10**6), b" ")],
+)
 def test_silent_and_slow_clients_are_cut_off(start, opening, drip):
     def is_closed():
         with suppress(ConnectionError):
@@ -39,7 +42,10 @@ def test_silent_and_slow_clients_are_cut_off(start, opening, drip):
 def test_waits_streams_and_steady_uploads_outlast_the_timeout(start):
     daemon = start("--idle-timeout", 2)
     id = daemon.submit(timed(4))
-    with daemon.connect() as client, closing(daemon.send("GET", f"/v1/jobs/{id}?wait=60")) as waiting:
+    with (
+        daemon.connect() as client,
+        closing(daemon.send("GET", f"/v1/jobs/{id}?wait=60")) as waiting,
+    ):
         stream = daemon.events(id)
         next(stream)
         body = json.dumps(QUICK).encode()
@@ -49,7 +55,10 @@ def test_waits_streams_and_steady_uploads_outlast_the_timeout(start):
             time.sleep(0.1)
         client.sendall(body)
         assert client.recv(100).startswith(b"HTTP/1.1 202")
-        assert json.load(waiting.getresponse())["state"] == "done" and list(stream)[-1]["event"] == "done"
+        assert (
+            json.load(waiting.getresponse())["state"] == "done"
+            and list(stream)[-1]["event"] == "done"
+        )
 
 
 def test_a_stranger_is_refused_before_a_large_body(guarded):
@@ -72,7 +81,10 @@ def test_bodies_share_the_memory(start):
     with daemon.connect() as client:
         client.sendall((POST.format(10**7) + start_of_body).encode())
         until(lambda: daemon.metric("descentd_memory_requests_bytes") > 10_000_000)
-        assert "--max-memory" in daemon.call("POST", "/v1/jobs", start_of_body, status=503).json["detail"]
+        assert (
+            "--max-memory"
+            in daemon.call("POST", "/v1/jobs", start_of_body, status=503).json["detail"]
+        )
         assert daemon.ended(daemon.submit(QUICK))["state"] == "done"
     until(lambda: daemon.metric("descentd_memory_requests_bytes") == 0)
     daemon.call("POST", "/v1/jobs", start_of_body, status=400)

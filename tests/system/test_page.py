@@ -18,7 +18,9 @@ MARKUP = "<img src=x onerror=alert(1)>'\"$(exit)"
 @pytest.fixture(scope="module")
 def browser():
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=shutil.which("chromium"), args=["--disable-quic", "--no-proxy-server"])
+        yield playwright.chromium.launch(
+            executable_path=shutil.which("chromium"), args=["--disable-quic", "--no-proxy-server"]
+        )
 
 
 @pytest.fixture
@@ -28,8 +30,16 @@ def page(browser):
     with browser.new_context(viewport={"width": 1280, "height": 900}) as context:
         page = context.new_page()
         page.on("pageerror", faults.append)
-        page.on("console", lambda m: m.type == "error" and "Failed to load" not in m.text and faults.append(m.text))
-        page.on("request", lambda r: re.match("(blob:)?http://127.0.0.1:", r.url) or faults.append(r.url))
+        page.on(
+            "console",
+            lambda m: (
+                m.type == "error" and "Failed to load" not in m.text and faults.append(m.text)
+            ),
+        )
+        page.on(
+            "request",
+            lambda r: re.match("(blob:)?http://127.0.0.1:", r.url) or faults.append(r.url),
+        )
         yield page
     assert faults == []
 
@@ -44,11 +54,18 @@ def await_status(page, status):
 
 
 def value_of(page, name):
-    return float(page.get_by_role("row").filter(has=page.get_by_text(name, exact=True)).locator("td").first.inner_text())
+    return float(
+        page.get_by_role("row")
+        .filter(has=page.get_by_text(name, exact=True))
+        .locator("td")
+        .first.inner_text()
+    )
 
 
 def choose(page, name, content):
-    page.locator("input[type=file]").set_input_files({"name": name, "mimeType": "text/plain", "buffer": content.encode()})
+    page.locator("input[type=file]").set_input_files(
+        {"name": name, "mimeType": "text/plain", "buffer": content.encode()}
+    )
 
 
 def download(page, button):
@@ -67,7 +84,10 @@ def test_a_dropped_file_is_fitted(page, daemon):
     page.goto(daemon.url)
     expect(page.get_by_text("None yet.")).to_be_visible()
     picture(page, "empty")
-    files = page.evaluate_handle("text => { const d = new DataTransfer(); d.items.add(new File([text], 'houses.csv')); return d; }", HOUSES)
+    files = page.evaluate_handle(
+        "text => { const d = new DataTransfer(); d.items.add(new File([text], 'houses.csv')); return d; }",
+        HOUSES,
+    )
     page.dispatch_event(".drop", "drop", {"dataTransfer": files})
     page.get_by_label("Target").select_option("price")
     page.get_by_label("Loss").select_option("huber")
@@ -80,9 +100,15 @@ def test_a_dropped_file_is_fitted(page, daemon):
     assert value_of(page, "area") == pytest.approx(3, abs=1e-3)
     expect(page.locator("aside li")).to_contain_text("houses.csv")
     problem = json.loads(download(page, "request.json"))["problem"]
-    assert (problem["loss"], problem["l1"], problem["target"]) == ({"type": "huber", "delta": 2}, 1e-4, "price")
+    assert (problem["loss"], problem["l1"], problem["target"]) == (
+        {"type": "huber", "delta": 2},
+        1e-4,
+        "price",
+    )
     assert json.loads(download(page, "Result JSON"))["result"]["status"] == "optimal"
-    assert download(page, "Trace CSV").startswith("iteration,") and "<svg" in download(page, "Plot SVG")
+    assert download(page, "Trace CSV").startswith("iteration,") and "<svg" in download(
+        page, "Plot SVG"
+    )
 
 
 def test_a_refused_file_can_be_read_another_way(page, daemon):
@@ -96,7 +122,10 @@ def test_a_refused_file_can_be_read_another_way(page, daemon):
     expect(page.locator("main form").get_by_role("alert")).to_contain_text("multinomial")
 
 
-@pytest.mark.parametrize(("name", "content", "row", "value"), [("plan.mps", PLAN, "wood", 1.5), ("job.json", json.dumps(QUICK), "x[1]", 2)])
+@pytest.mark.parametrize(
+    ("name", "content", "row", "value"),
+    [("plan.mps", PLAN, "wood", 1.5), ("job.json", json.dumps(QUICK), "x[1]", 2)],
+)
 def test_programs_and_jobs_can_be_dropped_too(page, daemon, name, content, row, value):
     page.goto(daemon.url)
     choose(page, name, content)
@@ -106,17 +135,22 @@ def test_programs_and_jobs_can_be_dropped_too(page, daemon, name, content, row, 
     assert value_of(page, row) == pytest.approx(value)
 
 
-@pytest.mark.parametrize(("example", "status", "chart"), [
-    ("Price houses", "optimal", "Held-out loss"),
-    ("Predict who leaves", "optimal", "Proved gap"),
-    ("Plan a workshop", "optimal", "Primal residual"),
-    ("Minimise a formula", "stationary", "Gradient norm"),
-])
+@pytest.mark.parametrize(
+    ("example", "status", "chart"),
+    [
+        ("Price houses", "optimal", "Held-out loss"),
+        ("Predict who leaves", "optimal", "Proved gap"),
+        ("Plan a workshop", "optimal", "Primal residual"),
+        ("Minimise a formula", "stationary", "Gradient norm"),
+    ],
+)
 def test_each_example_runs(page, daemon, example, status, chart):
     page.goto(daemon.url)
     page.get_by_role("button", name=example).click()
     await_status(page, status)
-    expect(page.get_by_role("figure", name=chart).locator(".curve")).to_have_attribute("d", re.compile(r"^M[\d. LV]+$"))
+    expect(page.get_by_role("figure", name=chart).locator(".curve")).to_have_attribute(
+        "d", re.compile(r"^M[\d. LV]+$")
+    )
     picture(page, example.split()[0].lower())
 
 
@@ -167,7 +201,9 @@ def test_text_stays_text_and_the_curl_line_works(page, daemon):
     expect(page.get_by_role("heading", level=1)).to_have_text(MARKUP)
     expect(page.get_by_role("rowheader", name="<b>bold</b>")).to_be_visible()
     assert page.locator("main img, main b, aside img").count() == 0
-    assert [row[0] for row in csv.reader(download(page, "Download CSV").splitlines())][-1] == "'=1+1"
+    assert [row[0] for row in csv.reader(download(page, "Download CSV").splitlines())][
+        -1
+    ] == "'=1+1"
     again = json.loads(succeed("sh", "-c", page.locator("pre").inner_text()))
     assert daemon.get(f"/v1/jobs/{again['id']}/request") == request
 

@@ -9,7 +9,15 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse
-from descent_client import Client, DescentError, InvalidRequest, JobFailed, NotFound, Unauthorized, Unreachable
+from descent_client import (
+    Client,
+    DescentError,
+    InvalidRequest,
+    JobFailed,
+    NotFound,
+    Unauthorized,
+    Unreachable,
+)
 from descent_client.estimators import DescentClassifier, DescentRegressor
 from harness import CRAWLING, PLAN, SMALL, TOKENS, until
 from sklearn.exceptions import ConvergenceWarning
@@ -38,10 +46,21 @@ def test_solve_gives_a_proved_result(client):
     assert result.x == pytest.approx([1, 2]) and result.gap < 1e-12 and "optimal" in repr(result)
 
 
-@pytest.mark.parametrize("form", [
-    np.ndarray.tolist, list, np.asarray, np.asfortranarray, pd.DataFrame, scipy.sparse.csr_matrix, scipy.sparse.csc_array,
-    scipy.sparse.coo_array, lambda A: A.astype(">f8"), lambda A: pd.DataFrame(A).convert_dtypes(),
-])
+@pytest.mark.parametrize(
+    "form",
+    [
+        np.ndarray.tolist,
+        list,
+        np.asarray,
+        np.asfortranarray,
+        pd.DataFrame,
+        scipy.sparse.csr_matrix,
+        scipy.sparse.csc_array,
+        scipy.sparse.coo_array,
+        lambda A: A.astype(">f8"),
+        lambda A: pd.DataFrame(A).convert_dtypes(),
+    ],
+)
 def test_every_kind_of_matrix_is_sent_in_binary(relay, form):
     watched = relay()
     result = Client(watched.url).solve({"type": "least_squares", "A": form(A), "b": pd.Series(b)})
@@ -59,24 +78,41 @@ def test_a_frame_gives_names_and_is_matched_by_them(client):
 
 
 def test_a_frame_with_text_becomes_a_dataset(client):
-    frame = pd.DataFrame({"u": A[:, 0], "zip": pd.Categorical([10115, 80331] * 150), "say": ['a,"b"\nc', "d", "d"] * 100})
+    frame = pd.DataFrame(
+        {
+            "u": A[:, 0],
+            "zip": pd.Categorical([10115, 80331] * 150),
+            "say": ['a,"b"\nc', "d", "d"] * 100,
+        }
+    )
     y = 2 * frame.u + (frame.zip == 80331) + 5 * (frame.say == "d")
     for data in ({"A": frame, "b": y}, {"dataset": frame.assign(y=y), "target": "y"}):
         result = client.solve({"type": "fit", **data, "l2": 1e-10})
         assert result.names == ["u", "zip=10115", "zip=80331", 'say=a,"b"\nc', "say=d"]
         assert result.predict(frame.iloc[:5, ::-1]) == pytest.approx(y[:5], abs=1e-6)
     frame.loc[3, "u"] = frame.loc[4, "say"] = None
-    assert client.solve({"type": "fit", "dataset": frame.assign(y=y), "l2": 1, "missing": "drop"})["dropped_rows"] == 2
+    assert (
+        client.solve({"type": "fit", "dataset": frame.assign(y=y), "l2": 1, "missing": "drop"})[
+            "dropped_rows"
+        ]
+        == 2
+    )
 
 
 def test_files_and_arrays_are_uploaded(client, houses):
     dataset = client.upload(houses)
-    assert dataset.column_names == ["area", "age", "side", "price"] and client.datasets() == [dataset]
+    assert dataset.column_names == ["area", "age", "side", "price"] and client.datasets() == [
+        dataset
+    ]
     for given in (dataset, dataset.id, houses, str(houses), houses.read_bytes()):
-        assert client.solve({"type": "fit", "dataset": given, "l2": 1e-9}).coefficients["age"] == pytest.approx(10)
+        assert client.solve({"type": "fit", "dataset": given, "l2": 1e-9}).coefficients[
+            "age"
+        ] == pytest.approx(10)
     assert client.solve({"type": "least_squares", "dataset": np.c_[A, b]}).x == pytest.approx(BEST)
     assert client.upload(b"1;2\n3;4\n", header=True).rows == 1
-    assert client.solve({"type": "linear", "dataset": PLAN.encode()}).duals["rows"] == pytest.approx([1.5, 0.5])
+    assert client.solve({"type": "linear", "dataset": PLAN.encode()}).duals[
+        "rows"
+    ] == pytest.approx([1.5, 0.5])
     client.delete_dataset(dataset)
     assert dataset not in client.datasets()
     with pytest.raises(FileNotFoundError):
@@ -88,14 +124,19 @@ def test_labels_and_infinite_bounds(client):
     assert result.classes == ["high", "low", "middle"] and result.x.shape == (3, 4)
     assert (result.predict(A) == np.array(result.classes)[result.probabilities(A).argmax(1)]).all()
     box = {"type": "box", "lower": np.r_[1, np.full(299, -np.inf)], "upper": np.inf}
-    assert client.solve({"type": "quadratic", "P": scipy.sparse.eye(300), "constraint": box}).objective == pytest.approx(0.5)
+    assert client.solve(
+        {"type": "quadratic", "P": scipy.sparse.eye(300), "constraint": box}
+    ).objective == pytest.approx(0.5)
 
 
 def test_errors_carry_the_detail_and_pointer(client, nowhere):
     with pytest.raises(InvalidRequest) as caught:
         client.solve({**SMALL, "intercpt": True})
     error = pickle.loads(pickle.dumps(caught.value))
-    assert (error.status, error.pointer) == (422, "/problem/intercpt") and "did you mean" in error.detail
+    assert (error.status, error.pointer) == (
+        422,
+        "/problem/intercpt",
+    ) and "did you mean" in error.detail
     with pytest.raises(InvalidRequest, match="/problem/A/7/2: found nan"):
         client.solve({**SMALL, "A": np.where(A[7, 2] == A, np.nan, A), "b": b})
     with pytest.raises(InvalidRequest, match="/problem/A/300"):
@@ -111,7 +152,10 @@ def test_errors_carry_the_detail_and_pointer(client, nowhere):
 def test_a_job_is_followed_cancelled_and_deleted(client):
     running = [client.submit(SMALL, **CRAWLING) for _ in range(2)]
     queued = client.submit(SMALL, name="last")
-    assert next(event for event in running[0].events() if event.kind == "progress").data["iteration"] == 0
+    assert (
+        next(event for event in running[0].events() if event.kind == "progress").data["iteration"]
+        == 0
+    )
     with pytest.raises(TimeoutError):
         queued.wait(0.05)
     assert next(client.jobs("queued")).name == "last"
@@ -128,7 +172,7 @@ def test_a_job_is_followed_cancelled_and_deleted(client):
 def test_ctrl_c_cancels_a_solve(client, daemon):
     def interrupt():
         daemon.running(until(lambda: daemon.get("/v1/jobs")["jobs"])[0]["id"])
-        until(lambda: daemon.metric("descentd_http_requests_total{method=\"POST\""))
+        until(lambda: daemon.metric('descentd_http_requests_total{method="POST"'))
         signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
 
     threading.Thread(target=interrupt).start()
@@ -160,28 +204,43 @@ def test_threads_share_a_client_and_a_listing_has_every_page(client):
 
 
 def test_the_progress_bar_fills(client, capsys):
-    assert client.solve({**SMALL, "A": A, "b": b}, method="gradient", progress=True, name="a\x1bb").status == "optimal"
+    assert (
+        client.solve(
+            {**SMALL, "A": A, "b": b}, method="gradient", progress=True, name="a\x1bb"
+        ).status
+        == "optimal"
+    )
     shown = capsys.readouterr().err
     assert "100%" in shown and "optimal" in shown and "a\x1bb" not in shown
 
 
 def test_tokens_and_https(start, token_file, certificate, monkeypatch):
-    url = start("--token-file", token_file, "--tls-cert", certificate[0], "--tls-key", certificate[1]).url
+    url = start(
+        "--token-file", token_file, "--tls-cert", certificate[0], "--tls-key", certificate[1]
+    ).url
     with pytest.raises(Unreachable, match="CERTIFICATE"):
         Client(url, TOKENS[0]).methods()
     monkeypatch.setenv("SSL_CERT_FILE", str(certificate[0]))
     with pytest.raises(Unauthorized):
         Client(url).methods()
     monkeypatch.setenv("DESCENT_TOKEN", TOKENS[0])
-    assert [event.kind for event in Client(url).submit({**SMALL, "A": A, "b": b}).events()][-1] == "done"
+    assert [event.kind for event in Client(url).submit({**SMALL, "A": A, "b": b}).events()][
+        -1
+    ] == "done"
     assert TOKENS[0] not in repr(Client(url))
 
 
 def test_estimators_agree_with_scikit_learn(client):
-    ours, theirs = DescentRegressor(l1=0.1, tolerance=1e-12).fit(A, b), Lasso(0.1, tol=1e-12).fit(A, b)
+    ours, theirs = (
+        DescentRegressor(l1=0.1, tolerance=1e-12).fit(A, b),
+        Lasso(0.1, tol=1e-12).fit(A, b),
+    )
     assert ours.predict(A) == pytest.approx(theirs.predict(A), abs=1e-5)
     for y in (LABELS, LABELS == "low"):
-        ours, theirs = DescentClassifier(l2=1 / 300, tolerance=1e-12).fit(A, y), LogisticRegression(tol=1e-10).fit(A, y)
+        ours, theirs = (
+            DescentClassifier(l2=1 / 300, tolerance=1e-12).fit(A, y),
+            LogisticRegression(tol=1e-10).fit(A, y),
+        )
         assert ours.predict_proba(A) == pytest.approx(theirs.predict_proba(A), abs=1e-4)
     with pytest.warns(ConvergenceWarning, match="no_minimizer"):
         DescentClassifier(l2=0).fit(A, A[:, 0] > 0)
@@ -191,7 +250,9 @@ def test_estimators_work_in_a_pipeline_and_a_search(client):
     pipeline = make_pipeline(StandardScaler(), DescentRegressor(client=client))
     search = GridSearchCV(pipeline, {"descentregressor__l1": [0.01, 3]}, cv=3, n_jobs=2).fit(A, b)
     assert search.best_params_ == {"descentregressor__l1": 0.01} and search.best_score_ > 0.9
-    search = GridSearchCV(DescentClassifier("hinge"), {"l2": [1e-3, 1e3]}, cv=3).fit(scipy.sparse.csr_array(A), LABELS)
+    search = GridSearchCV(DescentClassifier("hinge"), {"l2": [1e-3, 1e3]}, cv=3).fit(
+        scipy.sparse.csr_array(A), LABELS
+    )
     assert search.best_params_ == {"l2": 1e-3} and set(search.predict(A)) <= set(LABELS)
     assert list(client.jobs()) == []
 
@@ -200,4 +261,6 @@ def test_estimators_work_in_a_pipeline_and_a_search(client):
 def test_estimators_pass_scikit_learns_checks(daemon, kind):
     results = check_estimator(kind(l2=1e-2, tolerance=1e-13), on_skip=None, on_fail=None)
     assert len(results) > 50
-    assert [(each["check_name"], each["exception"]) for each in results if each["status"] == "failed"] == []
+    assert [
+        (each["check_name"], each["exception"]) for each in results if each["status"] == "failed"
+    ] == []

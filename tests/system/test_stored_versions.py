@@ -12,7 +12,18 @@ from contextlib import closing
 from pathlib import Path
 
 import pytest
-from harness import CRAWLING, ENDLESS, HOUSES, PLAN, QUICK, SMALL, TOKENS, Daemon, new_store, succeed
+from harness import (
+    CRAWLING,
+    ENDLESS,
+    HOUSES,
+    PLAN,
+    QUICK,
+    SMALL,
+    TOKENS,
+    Daemon,
+    new_store,
+    succeed,
+)
 
 STORES = Path(__file__).with_name("stores")
 ARCHIVES = sorted(STORES.glob("*.tar.xz"))
@@ -33,11 +44,15 @@ def holds(found, expected):
 def check_whole(daemon, kept):
     for token, replies in kept["replies"].items():
         for path, expected in replies.items():
-            assert holds(daemon.get(path, headers={"Authorization": f"Bearer {token}"}), expected), path
+            assert holds(
+                daemon.get(path, headers={"Authorization": f"Bearer {token}"}), expected
+            ), path
     for id, x in kept["unfinished"].items():
         assert daemon.ended(id)["result"]["x"] == pytest.approx(x, abs=1e-4)
     assert daemon.submit(QUICK, headers=KEY) == kept["keyed"]
-    predicted = daemon.call("POST", f"/v1/jobs/{kept['fit']}/predict", {"dataset": daemon.upload(NEW_HOUSE)}, status=200)
+    predicted = daemon.call(
+        "POST", f"/v1/jobs/{kept['fit']}/predict", {"dataset": daemon.upload(NEW_HOUSE)}, status=200
+    )
     assert predicted.json["predictions"] == pytest.approx([300], abs=1e-3)
     assert daemon.call("POST", "/v1/datasets", HOUSES).status == 200
     assert daemon.cancel(daemon.running(kept["running"]))["result"]["status"] == "cancelled"
@@ -65,7 +80,9 @@ def test_a_stored_version_is_copied_to_a_cluster_whole(unpacked, start, token_fi
     words = ["descentd", "--data-dir", source.data, "--copy-to", store]
     assert succeed(*words) == "copied {} jobs and {} datasets\n".format(*kept["counts"])
     assert succeed(*words) == "copied 0 jobs and 0 datasets\n"
-    check_whole(start("--token-file", token_file, "--workers", 2, store=store, token=TOKENS[0]), kept)
+    check_whole(
+        start("--token-file", token_file, "--workers", 2, store=store, token=TOKENS[0]), kept
+    )
 
 
 def schema_version(data):
@@ -81,25 +98,44 @@ def test_the_current_version_has_an_archive(daemon):
 def fill(daemon):
     houses, plan, sparse = map(daemon.upload, [HOUSES, PLAN, "2 1:1\n3 2:1\n"])
     fit = {"type": "fit", "dataset": houses, "target": "price", "l2": 1e-9}
-    kept = {"keyed": daemon.submit(QUICK, headers=KEY), "fit": daemon.submit({"name": "h\u00e4user", "problem": fit})}
+    kept = {
+        "keyed": daemon.submit(QUICK, headers=KEY),
+        "fit": daemon.submit({"name": "h\u00e4user", "problem": fit}),
+    }
     daemon.submit({"problem": fit, "task": {"type": "path", "count": 3, "folds": 2}})
-    daemon.submit({"problem": {"type": "quadratic", "P": [[1, 2], [2, 1]], "A": [[1, 1]], "upper": 1}})
-    daemon.submit({"problem": SMALL, "algorithm": {**CRAWLING, "max_iterations": 5}}, headers={"Authorization": f"Bearer {TOKENS[1]}"})
+    daemon.submit(
+        {"problem": {"type": "quadratic", "P": [[1, 2], [2, 1]], "A": [[1, 1]], "upper": 1}}
+    )
+    daemon.submit(
+        {"problem": SMALL, "algorithm": {**CRAWLING, "max_iterations": 5}},
+        headers={"Authorization": f"Bearer {TOKENS[1]}"},
+    )
     kept["running"] = daemon.running(daemon.submit(ENDLESS))
     daemon.cancel(daemon.submit(QUICK))
-    kept["unfinished"] = {daemon.submit(job): x for job, x in [
-        ({"problem": {"type": "linear", "dataset": plan}}, [3, 1]),
-        ({"problem": {"type": "least_squares", "dataset": sparse}, "priority": -1}, [2, 3]),
-        ({"problem": {**SMALL, "A": [[2]] * 20_000, "b": [6] * 20_000}}, [3]),
-        ({"problem": {**fit, "l1": [0, 0, 1e3, 0]}}, [3, 10, 0, 20]),
-        ({"problem": SMALL, "algorithm": {"warm_start": kept["keyed"]}}, [1, 2]),
-    ]}
+    kept["unfinished"] = {
+        daemon.submit(job): x
+        for job, x in [
+            ({"problem": {"type": "linear", "dataset": plan}}, [3, 1]),
+            ({"problem": {"type": "least_squares", "dataset": sparse}, "priority": -1}, [2, 3]),
+            ({"problem": {**SMALL, "A": [[2]] * 20_000, "b": [6] * 20_000}}, [3]),
+            ({"problem": {**fit, "l1": [0, 0, 1e3, 0]}}, [3, 10, 0, 20]),
+            ({"problem": SMALL, "algorithm": {"warm_start": kept["keyed"]}}, [1, 2]),
+        ]
+    }
     kept["counts"], kept["replies"] = [0, 3], {}
     for token in TOKENS:
         headers = {"Authorization": f"Bearer {token}"}
         jobs = daemon.get("/v1/jobs", headers=headers)["jobs"]
-        paths = [f"/v1/jobs/{job['id']}{route}" for job in jobs if job["finished_at"] for route in ("", "/trace", "/request")]
-        kept["replies"][token] = {path: daemon.get(path, headers=headers) for path in [*paths, "/v1/datasets", "/v1/jobs?state=failed"]}
+        paths = [
+            f"/v1/jobs/{job['id']}{route}"
+            for job in jobs
+            if job["finished_at"]
+            for route in ("", "/trace", "/request")
+        ]
+        kept["replies"][token] = {
+            path: daemon.get(path, headers=headers)
+            for path in [*paths, "/v1/datasets", "/v1/jobs?state=failed"]
+        }
         kept["counts"][0] += len(jobs)
     return kept
 

@@ -46,7 +46,14 @@ def listener():
 @pytest.fixture
 def caller(start, listener, tmp_path):
     (tmp_path / "secret").write_text(SECRET + "\n")
-    return start("--workers", 1, "--webhook-allow", f"{listener.url}/hooks", "--webhook-secret-file", tmp_path / "secret")
+    return start(
+        "--workers",
+        1,
+        "--webhook-allow",
+        f"{listener.url}/hooks",
+        "--webhook-secret-file",
+        tmp_path / "secret",
+    )
 
 
 def calls(daemon, outcome):
@@ -54,9 +61,15 @@ def calls(daemon, outcome):
 
 
 def test_every_end_is_announced_and_signed(caller, listener):
-    id = caller.submit({**QUICK, "name": "caf\u00e9", "webhook": f"{listener.url}/hooks/a?key=hush"})
+    id = caller.submit(
+        {**QUICK, "name": "caf\u00e9", "webhook": f"{listener.url}/hooks/a?key=hush"}
+    )
     path, _, message = listener.next_call()
-    assert (path, message["type"], message["timestamp"]) == ("/hooks/a?key=hush", "job.done", caller.job(id)["finished_at"])
+    assert (path, message["type"], message["timestamp"]) == (
+        "/hooks/a?key=hush",
+        "job.done",
+        caller.job(id)["finished_at"],
+    )
     assert message["data"] == caller.get("/v1/jobs")["jobs"][0]
     caller.running(caller.submit(ENDLESS))
     caller.cancel(caller.submit({**QUICK, "webhook": f"{listener.url}/hooks"}))
@@ -93,15 +106,51 @@ def test_calls_end_at_a_410_or_when_no_longer_allowed(caller, listener):
 def test_only_allowed_urls_are_accepted(caller, listener, nowhere, daemon):
     site = listener.url
     address = site.removeprefix("http://")
-    for url in (site, f"{site}/hooksa", f"{site}/hooks/../x", f"{site}/hooks/%2e%2e/x", f"{site}/hooks/..%2fx", f"{site}/hooks/..;/x",
-                f"{nowhere}/hooks", f"https://{address}/hooks", f"{address}/hooks", f"ftp://{address}/hooks",
-                f"{site}@{nowhere[7:]}/hooks", f"http://user@{address}/hooks", f"{site}/hooks/a\r\nb: c", f"{site}/hooks/{'a' * 2000}", ""):
-        assert caller.call("POST", "/v1/jobs", {**QUICK, "webhook": url}, status=422).json["pointer"] == "/webhook"
-    assert "--webhook-allow" in daemon.call("POST", "/v1/jobs", {**QUICK, "webhook": f"{site}/hooks"}, status=422).text
+    for url in (
+        site,
+        f"{site}/hooksa",
+        f"{site}/hooks/../x",
+        f"{site}/hooks/%2e%2e/x",
+        f"{site}/hooks/..%2fx",
+        f"{site}/hooks/..;/x",
+        f"{nowhere}/hooks",
+        f"https://{address}/hooks",
+        f"{address}/hooks",
+        f"ftp://{address}/hooks",
+        f"{site}@{nowhere[7:]}/hooks",
+        f"http://user@{address}/hooks",
+        f"{site}/hooks/a\r\nb: c",
+        f"{site}/hooks/{'a' * 2000}",
+        "",
+    ):
+        assert (
+            caller.call("POST", "/v1/jobs", {**QUICK, "webhook": url}, status=422).json["pointer"]
+            == "/webhook"
+        )
+    assert (
+        "--webhook-allow"
+        in daemon.call("POST", "/v1/jobs", {**QUICK, "webhook": f"{site}/hooks"}, status=422).text
+    )
 
 
-@pytest.mark.parametrize(("prefix", "secret", "advice"), [("", "whsec_c2hvcnQ=", "24 to 64"), ("", "not base 64!", "base 64"), ("?a", SECRET, "entry 1")])
+@pytest.mark.parametrize(
+    ("prefix", "secret", "advice"),
+    [
+        ("", "whsec_c2hvcnQ=", "24 to 64"),
+        ("", "not base 64!", "base 64"),
+        ("?a", SECRET, "entry 1"),
+    ],
+)
 def test_wrong_settings_stop_the_start(tmp_path, nowhere, prefix, secret, advice):
     (tmp_path / "secret").write_text(secret)
-    done = run("descentd", "--listen=127.0.0.1:0", "--data-dir", tmp_path, "--webhook-allow", nowhere + prefix, "--webhook-secret-file", tmp_path / "secret")
+    done = run(
+        "descentd",
+        "--listen=127.0.0.1:0",
+        "--data-dir",
+        tmp_path,
+        "--webhook-allow",
+        nowhere + prefix,
+        "--webhook-secret-file",
+        tmp_path / "secret",
+    )
     assert done.returncode == 1 and advice in done.stderr

@@ -198,7 +198,7 @@ TEST(what_is_doubtful_or_damaged_is_refused_with_the_cure) {
         READS("0,1,2\n5,9,7\n3,3,3\n", "?header=true"),
         READS("\"2020\",\"2021\"\n5,9\n", "?header=true"),
         READS("x,2020,2021\n1,5,9\n2,4,4\n", "?header=true"),
-READS("x,2020,2021\nn,1,2\ns,3,5\nn,4,4\n", "?header=true"),
+        READS("x,2020,2021\nn,1,2\ns,3,5\nn,4,4\n", "?header=true"),
         READS("a,b1,23,4", "--data-binary"),
         READS("a,b\n1,2\n3,4\n5\n", "line 4 has 1 cells"),
         READS("a,b\r\n\r\n1,2\r\n1,2\r\n1,2,3\r\n", "line 5 has 3 cells"),
