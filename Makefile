@@ -251,6 +251,7 @@ $(BUILD)/lint/%.arm64: % $(BUILD)/objects/%.o
 	@mkdir -p $(@D) && touch $@
 
 format: | lint-packages web-packages
+	@$(LINT_VENV)/bin/ruff check --quiet --select I --fix $(PYTHON_SOURCES)
 	@clang-format -i $(SOURCES) $(HEADERS)
 	@$(LINT_VENV)/bin/ruff format --quiet $(PYTHON_SOURCES)
 	@$(PRETTIER) --write $(WEB_SOURCES)

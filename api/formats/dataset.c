@@ -134,7 +134,10 @@ static bool describe(reading *r, const char *id, const format *chosen, buffer *o
 }
 
 bool dataset_convert(const dataset_conversion *request, buffer *description, api_error *error) {
-    reading r = {.options = request->options, .cores = request->cores, .error = error};
+    reading r = {.options = request->options,
+                 .max_memory = request->max_memory,
+                 .cores = request->cores,
+                 .error = error};
     error->status = 0;
     const bool open = table_writer_start(&r.out, request->table, request->scratch_folder, error) &&
 

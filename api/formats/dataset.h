@@ -24,6 +24,7 @@ typedef struct {
     dataset_options options;
     const char *scratch_folder;
     uint64_t max_bytes;         /* once expanded */
+    uint64_t max_memory;        /* for a format that is held whole; 0 for no limit */
     const atomic_bool *abandon; /* or NULL */
     descent_cores *cores;       /* likewise */
 } dataset_conversion;

@@ -426,6 +426,19 @@ static bool check_whole(mps_reader *m) {
             refuse_line(m));
 }
 
+/* Writing the table takes about as much again as the entries do. */
+static bool check_memory(const mps_reader *m) {
+    enum { BYTES_PER_NAME = 160 };
+    const mps_model *model = &m->model;
+    const size_t bytes = 2 * (model->entries.size + model->quadratic.size + model->rows.texts.size +
+                              model->columns.texts.size) +
+                         BYTES_PER_NAME * (model->rows.count + model->columns.count);
+    return m->r->max_memory == 0 || bytes <= m->r->max_memory ||
+           refuse(m->r->error, STATUS_TOO_LARGE,
+                  "by line %zu the program needs more than %llu bytes of memory (--max-memory)",
+                  m->r->in.line_number, (unsigned long long)m->r->max_memory);
+}
+
 bool read_mps(reading *r) {
     mps_reader m = {.r = r,
                     .model = {.rows.numbers = json_object(),
@@ -435,7 +448,7 @@ bool read_mps(reading *r) {
     for (span line; sound && source_line(&r->in, &line);) {
         sound = is_comment(line) ||
                 (m.at != AT_END
-                     ? read_line(&m, line)
+                     ? read_line(&m, line) && check_memory(&m)
                      : find_fault(&m, "there is more after ENDATA; remove it, or move ENDATA") ||
                            refuse_line(&m));
     }

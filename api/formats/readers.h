@@ -14,6 +14,7 @@ typedef struct {
     source in;
     table_writer out;
     dataset_options options;
+    uint64_t max_memory;
     descent_cores *cores; /* or NULL */
     const char *format;   /* if only the reader can tell it; or NULL */
     buffer names;         /* as JSON, or empty */

@@ -109,6 +109,7 @@ static bool convert(request *r, const char *id, buffer *description, bool *creat
                     request_parameter(r, "text")},
         .scratch_folder = app->folder.scratch,
         .max_bytes = app->settings.max_body,
+        .max_memory = app->settings.max_memory,
         .abandon = &app->stopping,
         .cores = app->cores};
     bool held = dataset_convert(&conversion, description, &r->error);

@@ -92,17 +92,18 @@ static bool copy_job(store *from, store *to, job_row *job, int64_t *count, api_e
     }
     job_record record;
     stored_request request = {0};
-    job->sent.request = &request.text;
-    job->sent.webhook = job->webhook[0] ? job->webhook : NULL;
-    job->sent.outcome = job->record.finished_at ? &job->outcome : NULL;
+    submission sent = job->sent;
+    sent.request = &request.text;
+    sent.webhook = job->webhook[0] ? job->webhook : NULL;
+    sent.outcome = job->record.finished_at ? &job->outcome : NULL;
     const bool loaded = (!job->outcome.summary.failed || refuse_for_memory(error)) &&
                         store_find_job(from, job->record.id, &record, &job->outcome, error) &&
                         stored_request_open(from, job->record.id, &request, error);
-    bool added = loaded && store_add_job(to, &record, &job->sent, error);
+    bool added = loaded && store_add_job(to, &record, &sent, error);
     if (loaded && !added &&
         error->status == STATUS_CONFLICT) { /* the key stays with its job there */
-        job->sent.repeat.key[0] = '\0';
-        added = store_add_job(to, &record, &job->sent, error);
+        sent.repeat.key[0] = '\0';
+        added = store_add_job(to, &record, &sent, error);
     }
     stored_request_release(&request);
     *count += added;

@@ -73,10 +73,7 @@ static bool make_room(sqlite_store *s) {
 static bool take_reserve(sqlite_store *s, api_error *error) {
     if (!s->has_reserve) {
         pthread_mutex_lock(&s->reserve_lock);
-        if (!(s->has_reserve = fill_reserve(s))) {
-            make_room(s);
-            s->has_reserve = fill_reserve(s);
-        }
+        s->has_reserve = fill_reserve(s) || (make_room(s) && fill_reserve(s));
         pthread_mutex_unlock(&s->reserve_lock);
     }
     return s->has_reserve || refuse(error, STATUS_DISK_FULL, "the server's disk is full");

@@ -5,6 +5,7 @@ import os
 import socket
 
 import pytest
+
 from harness import BUILD, HOUSES, POSTGRES, TOKENS, Daemon, Relay, new_store, succeed
 
 MARKS = {

@@ -5,6 +5,7 @@ import json
 import ssl
 
 import pytest
+
 from harness import ENDLESS, HOUSES, QUICK, SMALL, TOKENS, run
 
 pytestmark = pytest.mark.service

@@ -12,6 +12,7 @@ from contextlib import suppress
 from xml.etree import ElementTree
 
 import pytest
+
 from harness import ENDLESS, PATIENCE, PLAN, QUICK, SMALL, TOKENS, run, succeed, until
 
 pytestmark = pytest.mark.commands

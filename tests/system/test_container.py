@@ -8,6 +8,7 @@ import os
 import shutil
 
 import pytest
+
 from harness import HOUSES, ROOT, succeed
 
 pytestmark = pytest.mark.container

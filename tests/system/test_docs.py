@@ -11,6 +11,7 @@ import shutil
 import sys
 
 import pytest
+
 from harness import BUILD, ROOT, new_store, succeed
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -57,13 +58,24 @@ def has_examples(page):
     return any(kind != "text" for kind, _ in blocks(page))
 
 
-@pytest.mark.parametrize("page", [
-    pytest.param(page, id=page.name, marks=[pytest.mark.cluster] if page.name == "cluster.md" else []) for page in PAGES if has_examples(page)
-])
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(
+            page, id=page.name, marks=[pytest.mark.cluster] if page.name == "cluster.md" else []
+        )
+        for page in PAGES
+        if has_examples(page)
+    ],
+)
 def test_examples_work(page, daemon, start, tmp_path, certificate, monkeypatch):
     monkeypatch.setenv("CHECKOUT", str(ROOT))
     monkeypatch.setenv("PYTHONPATH", str(ROOT / "clients/python"))
-    for name, target in [("build", BUILD), ("clients", ROOT / "clients"), ("solver", ROOT / "solver")]:
+    for name, target in [
+        ("build", BUILD),
+        ("clients", ROOT / "clients"),
+        ("solver", ROOT / "solver"),
+    ]:
         (tmp_path / name).symlink_to(target)
     for name in ("houses.csv", "workshop.mps"):
         shutil.copy(ROOT / "clients/examples" / name, tmp_path)
@@ -74,7 +86,9 @@ def test_examples_work(page, daemon, start, tmp_path, certificate, monkeypatch):
     python = ""
     for kind, text in blocks(page):
         assert kind in ("sh", "console", "python", "c", "json", "text")
-        text = re.sub(r"postgresql://\S+", lambda _: new_store(), text.replace("localhost:8080", daemon.url))
+        text = re.sub(
+            r"postgresql://\S+", lambda _: new_store(), text.replace("localhost:8080", daemon.url)
+        )
         if kind in ("sh", "console"):
             commands, output = split_console(text) if kind == "console" else (text, "")
             assert words(output) <= words(succeed("bash", "-c", PRELUDE + commands, cwd=tmp_path))
@@ -84,7 +98,11 @@ def test_examples_work(page, daemon, start, tmp_path, certificate, monkeypatch):
             (tmp_path / "line.c").write_text(text)
         python += text if kind == "python" else ""
     succeed(sys.executable, "-W", "error", "-c", python, cwd=tmp_path)
-    assert {job["result"]["status"] for job in daemon.get("/v1/jobs?state=done")["jobs"]} <= {"optimal", "stationary", "analyzed"}
+    assert {job["result"]["status"] for job in daemon.get("/v1/jobs?state=done")["jobs"]} <= {
+        "optimal",
+        "stationary",
+        "analyzed",
+    }
     assert daemon.get("/v1/jobs?state=failed")["jobs"] == []
 
 
@@ -95,4 +113,6 @@ def test_links_lead_somewhere(page):
         assert target.exists(), path
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
-            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+            assert anchor in [
+                re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings
+            ]

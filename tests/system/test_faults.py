@@ -12,6 +12,7 @@ from http.client import HTTPException
 from pathlib import Path
 
 import pytest
+
 from harness import BUILD, ENDLESS, HOUSES, QUICK, SMALL, run, until
 
 pytestmark = pytest.mark.service

@@ -7,6 +7,7 @@ import shutil
 import sys
 
 import pytest
+
 from harness import ROOT, succeed
 
 pytestmark = pytest.mark.plain

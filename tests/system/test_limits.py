@@ -6,6 +6,7 @@ import time
 from contextlib import ExitStack, closing, suppress
 
 import pytest
+
 from harness import CRAWLING, ENDLESS, HOUSES, QUICK, SMALL, timed, until
 
 pytestmark = pytest.mark.service
@@ -88,6 +89,14 @@ def test_bodies_share_the_memory(start):
         assert daemon.ended(daemon.submit(QUICK))["state"] == "done"
     until(lambda: daemon.metric("descentd_memory_requests_bytes") == 0)
     daemon.call("POST", "/v1/jobs", start_of_body, status=400)
+
+
+def test_a_program_that_could_not_be_held_is_refused(start):
+    columns = "".join(f" x{j} cost 1\n" for j in range(20_000))
+    refused = start("--max-memory", "1M").call(
+        "POST", "/v1/datasets", f"NAME\nROWS\n N cost\nCOLUMNS\n{columns}ENDATA\n", status=413
+    )
+    assert "--max-memory" in refused.json["detail"]
 
 
 def test_retention_removes_what_is_old_and_unused(start):

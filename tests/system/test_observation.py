@@ -5,6 +5,7 @@ import os
 import re
 
 import pytest
+
 from harness import ENDLESS, QUICK, run, until
 
 pytestmark = pytest.mark.service

@@ -5,9 +5,10 @@ import re
 import struct
 
 import pytest
-from harness import ENDLESS, HOUSES, PLAN, QUICK, ROOT, SMALL
 from jsonschema import Draft202012Validator
 from openapi_spec_validator import validate
+
+from harness import ENDLESS, HOUSES, PLAN, QUICK, ROOT, SMALL
 
 ROWS = {"A": [[1, 2], [2, 1], [3, 4], [4, 3], [0, 1], [2, 2]], "b": [0, 1, 0, 1, 2, 2]}
 SPARSE = {"shape": [2, 2], "rows": [0, 1], "cols": [0, 1], "values": [1, 2]}

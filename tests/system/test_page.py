@@ -8,8 +8,9 @@ import shutil
 from pathlib import Path
 
 import pytest
-from harness import ENDLESS, HOUSES, PATIENCE, PLAN, QUICK, TOKENS, succeed
 from playwright.sync_api import expect, sync_playwright
+
+from harness import ENDLESS, HOUSES, PATIENCE, PLAN, QUICK, TOKENS, succeed
 
 expect.set_options(timeout=1000 * PATIENCE / 3)
 MARKUP = "<img src=x onerror=alert(1)>'\"$(exit)"

@@ -9,6 +9,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.linear_model import Lasso, LogisticRegression
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.utils.estimator_checks import check_estimator
+
 from descent_client import (
     Client,
     DescentError,
@@ -20,12 +27,6 @@ from descent_client import (
 )
 from descent_client.estimators import DescentClassifier, DescentRegressor
 from harness import CRAWLING, PLAN, SMALL, TOKENS, until
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.linear_model import Lasso, LogisticRegression
-from sklearn.model_selection import GridSearchCV
-from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
-from sklearn.utils.estimator_checks import check_estimator
 
 random = np.random.default_rng(0)
 A = random.normal(size=(300, 4))

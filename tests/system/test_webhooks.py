@@ -6,8 +6,9 @@ import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
-from harness import ENDLESS, PATIENCE, QUICK, run, until
 from standardwebhooks import Webhook
+
+from harness import ENDLESS, PATIENCE, QUICK, run, until
 
 pytestmark = pytest.mark.service
 SECRET = "whsec_" + base64.b64encode(b"a secret of thirty-two bytes....").decode()

@@ -119,7 +119,8 @@ class Client:
     def _with_dataset(self, problem: Mapping[str, Any]) -> tuple[Json, list[str] | None]:
         """Uploads what must be. Also returns the names that a frame of numbers will lose."""
         sent, names = dict(problem), None
-        if is_frame(frame := sent.get("A")):
+        frame: Any = sent.get("A")
+        if is_frame(frame):
             names = [str(name) for name in frame.columns]
             if has_text(frame) and "dataset" not in sent:
                 sent.update(dataset=sent.pop("A"), features=names)

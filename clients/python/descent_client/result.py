@@ -15,7 +15,7 @@ Numbers = NDArray[np.float64]
 
 
 class Result:
-    """A job's result. Its other fields, such as `path` and `ray`, are `result["path"]` and so on."""
+    """A job's result. Its other fields are `result["path"]`, `result["ray"]` and so on."""
 
     def __init__(self, job: "Job", raw: Json, names: list[str] | None) -> None:
         self.job = job
@@ -45,7 +45,8 @@ class Result:
         return self.raw[field]
 
     def __repr__(self) -> str:
-        return f"<Result {self.status}: objective {self.objective}, gap {self.gap}; {printable(self.message)}>"
+        figures = f"objective {self.objective}, gap {self.gap}"
+        return f"<Result {self.status}: {figures}; {printable(self.message)}>"
 
     @property
     def coefficients(self) -> dict[str, Any]:
