@@ -31,6 +31,11 @@ bool refuse_for_memory(api_error *error) {
     return refuse(error, STATUS_UNAVAILABLE, "the server is out of memory; try again later");
 }
 
+bool refuse_for_disk(api_error *error) {
+    return refuse(error, STATUS_DISK_FULL,
+                  "the server's disk is full; try again when there is room");
+}
+
 bool means_full_disk(int cause) {
     return cause == ENOSPC || cause == EDQUOT || cause == EFBIG;
 }

@@ -32,6 +32,7 @@ typedef struct {
 PRINTF_LIKE(3, 4) bool refuse(api_error *error, unsigned status, const char *format, ...);
 PRINTF_LIKE(3, 4) bool refuse_field(api_error *error, const char *pointer, const char *format, ...);
 bool refuse_for_memory(api_error *error);
+bool refuse_for_disk(api_error *error);
 bool refuse_for_errno(api_error *error, const char *action);
 bool refuse_for_solver(api_error *error, descent_code code, const descent_error *cause);
 

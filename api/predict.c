@@ -24,6 +24,7 @@ typedef struct {
     number_list classes;
     size_t columns;
     bool lacks_offset;
+    bool ignores_names;
     size_t unseen; /* cells whose level the training data lacked */
 } predictor;
 
@@ -225,6 +226,7 @@ static bool read_dataset(predictor *p, const field *dataset) {
     const char *first = json_string_value(json_array_get(names.extras, 0));
     const bool by_place =
         !data->names && (data->first_index || !first || *first < '0' || *first > '9');
+    p->ignores_names = !first && data->names && strcmp(data->names[0], "0") != 0;
     return first && !by_place ? select_by_name(p, dataset, &names, columns)
                               : select_by_place(p, dataset, &places, columns);
 }
@@ -240,8 +242,16 @@ static bool read_rows(predictor *p) {
     if (!A.json == !dataset.json) {
         return field_refuse(&A, "give the new rows as either \"A\" or a \"dataset\"");
     }
+    if (A.json && !(read_matrix_shape(&A, rows) && spend_rows(&A, rows, &allowance))) {
+        return false;
+    }
+    const size_t count = p->request->data ? p->request->data->cells.rows : rows->rows;
+    if (!p->request->reserve(p->request->context,
+                             BYTES_PER_NUMBER * (double)count * (double)(1 + p->classes.length))) {
+        return false;
+    }
     return dataset.json ? read_dataset(p, &dataset)
-                        : read_lone_matrix(&A, &allowance, &p->model.memory, rows) &&
+                        : read_matrix(&A, &p->model.memory, rows) &&
                               (rows->columns == p->columns || refuse_width(p, &A, rows->columns));
 }
 
@@ -324,6 +334,15 @@ static void write_answer(buffer *out, const predictor *p, const double *predicti
             p->unseen);
         write_text(out, NULL, text);
     }
+    const char *status = json_string_value(json_object_get(p->result.json, "status"));
+    if (status && strcmp(status, "optimal") != 0 && strcmp(status, "stationary") != 0) {
+        char text[120];
+        text_format(text, sizeof text, "the fit ended as %s, not at an optimum", status);
+        write_text(out, NULL, text);
+    }
+    if (p->ignores_names) {
+        write_text(out, NULL, "the model's columns have no names, so these were taken in order");
+    }
     if (p->lacks_offset) {
         write_text(out, NULL,
                    "the model was fitted with an offset, and these rows have none; give "
@@ -336,13 +355,6 @@ static void write_answer(buffer *out, const predictor *p, const double *predicti
 static bool predict(predictor *p, buffer *out) {
     const fitted *fit = p->request->fit;
     const size_t rows = p->model.problem.A.rows;
-    const double bytes = BYTES_PER_NUMBER * (double)rows * (double)(1 + p->classes.length);
-    if (bytes > p->request->memory_limit) {
-        return refuse(p->body.error, STATUS_INVALID,
-                      "the answer needs up to %.0f bytes of memory, and the server has %.0f; send "
-                      "fewer rows at a time",
-                      bytes, p->request->memory_limit);
-    }
     arena *memory = &p->model.memory;
     double *x = arena_vector(memory, fit->x.length + fit->intercepts.length);
     double *predictions = arena_vector(memory, rows);

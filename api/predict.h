@@ -9,7 +9,10 @@ typedef struct {
     const fitted *fit;
     const document *body;
     const table *data; /* the dataset that the body names, or NULL */
-    double memory_limit;
+
+    /* Sets aside so much memory until the answer has been sent, or fills in the error. */
+    bool (*reserve)(void *context, double bytes);
+    void *context;
 } prediction_request;
 
 /* The id of that dataset, or NULL. */

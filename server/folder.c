@@ -6,6 +6,7 @@
 #include <string.h>
 #include <sys/file.h>
 #include <sys/stat.h>
+#include <sys/statvfs.h>
 #include <unistd.h>
 
 bool folder_sync(const char *path) {
@@ -70,4 +71,12 @@ bool folder_open(data_folder *folder, const char *path, api_error *error) {
 
 void folder_close(data_folder *folder) {
     file_close(&folder->lock);
+}
+
+bool folder_has_room(const data_folder *folder, api_error *error) {
+    enum { LEAST_FREE_BYTES = 64 << 10 };
+    struct statvfs disk;
+    return fstatvfs(folder->lock, &disk) != 0 || disk.f_blocks == 0 ||
+           (geteuid() == 0 ? disk.f_bfree : disk.f_bavail) * disk.f_frsize >= LEAST_FREE_BYTES ||
+           refuse_for_disk(error);
 }

@@ -15,6 +15,9 @@ typedef struct {
 bool folder_open(data_folder *folder, const char *path, api_error *error);
 void folder_close(data_folder *folder);
 
+/* A 507 if its disk is all but full. */
+bool folder_has_room(const data_folder *folder, api_error *error);
+
 /* These leave the cause of a failure in errno. */
 
 bool folder_make_inside(const data_folder *folder, const char *name, char path[PATH_MAX]);

@@ -53,10 +53,11 @@ bool check_column(const field *f, const table *data, size_t column, bool takes_t
                             note.fault ? note.fault : "it is empty");
     }
     return takes_text || !note.levels ||
-           field_refuse(f,
-                        "column \"%.60s\" holds text, such as \"%.40s\", where numbers are needed; "
-                        "name another column, or for classes use a loss such as \"multinomial\"",
-                        name_of(data, column), json_string_value(json_array_get(note.levels, 0)));
+           field_refuse(
+               f,
+               "column \"%.60s\" holds text, such as \"%.40s\", where numbers are needed; "
+               "correct it, or if it is a target of classes use a loss such as \"multinomial\"",
+               name_of(data, column), json_string_value(json_array_get(note.levels, 0)));
 }
 
 bool refuse_gap(const field *f, const table *data, size_t column, const char *advice) {

@@ -213,6 +213,38 @@ static bool read_table(const field *problem, row_source *source, descent_targets
            use_features(&listed, data, features, kept, job);
 }
 
+static bool are_all_extras(const number_list *list) {
+    size_t count = 0;
+    while (count < list->length && isnan(list->values[count])) {
+        count++;
+    }
+    return count == list->length;
+}
+
+static bool read_names(const field *problem, job_spec *job) {
+    const field f = field_member(problem, "names");
+    const size_t count = job->problem.A.columns;
+    number_list list = {0};
+    if (!f.json || !field_entries(&f, &list)) {
+        return !f.json;
+    }
+    if (list.length != count || !are_all_extras(&list)) {
+        return field_refuse(&f, "give %zu texts, one for each column", count);
+    }
+    json_t *seen = json_object();
+    const char **names = job->column_names = arena_take(&job->memory, count, sizeof *names);
+    bool sound = (seen && names) || refuse_for_memory(f.error);
+    for (size_t j = 0; names && sound && j < count; j++) {
+        names[j] = json_string_value(json_array_get(list.extras, j));
+        sound = !names[j] || json_object_get(seen, names[j])
+                    ? field_refuse(&f, "entry %zu is not a text, or repeats another", j)
+                    : json_object_set_new_nocheck(seen, names[j], json_null()) == 0 ||
+                          refuse_for_memory(f.error);
+    }
+    json_decref(seen);
+    return sound;
+}
+
 static bool read_inline(const field *problem, descent_targets targets, job_spec *job) {
     const field A = field_member(problem, "A");
     const field target = field_member(problem, "target");
@@ -233,7 +265,7 @@ static bool read_inline(const field *problem, descent_targets targets, job_spec 
     }
     row_source source = {.job = job, .rows = job->problem.A.rows};
     return read_targets(problem, &source, targets) && use_targets(problem, &source, targets) &&
-           read_weights_and_offset(problem, &source) &&
+           read_weights_and_offset(problem, &source) && read_names(problem, job) &&
            read_matrix(&A, &job->memory, &job->problem.A);
 }
 
@@ -262,6 +294,11 @@ bool read_data(const field *problem, const table *data, descent_targets targets,
     }
     if (!field_text(&dataset, &id)) {
         return false;
+    }
+    const field names = field_member(problem, "names");
+    if (names.json) {
+        return field_refuse(
+            &names, "a dataset has its own; remove this, or pick columns with \"features\"");
     }
     if (A.json) {
         return field_refuse(&A, "found both \"A\" and \"dataset\"; keep one");

@@ -17,6 +17,7 @@ static const form_field only_type[] = {{"type", .required = true}, {0}};
 
 #define MODEL_FIELDS                                                                               \
     {"A", "the rows, inline", .schema = "Matrix"},                                                 \
+    {"names", "of the columns of A", .schema = "Texts"},                                           \
     {"b", "the target of each row", .schema = "Labels"},                                           \
     {"weights", "of the rows; 1 by default", .schema = "ByRow"},                                   \
     {"offset", "added to each row's prediction", .schema = "ByRow"},                               \

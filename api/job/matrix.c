@@ -170,7 +170,7 @@ bool read_matrix(const field *f, arena *memory, descent_matrix *A) {
            field_refuse(&values, "repeated entries add up, and then %s", cause.message);
 }
 
-static bool spend_rows(const field *f, const descent_matrix *A, size_t *allowance) {
+bool spend_rows(const field *f, const descent_matrix *A, size_t *allowance) {
     if (A->rows > *allowance) {
         return field_refuse(f, "found %zu rows, nearly all empty; leave the empty ones out",
                             A->rows);

@@ -17,6 +17,8 @@ bool read_matrix(const field *f, arena *memory, descent_matrix *A);
  * from an allowance, which starts at row_allowance. */
 bool read_lone_matrix(const field *f, size_t *allowance, arena *memory, descent_matrix *A);
 
+bool spend_rows(const field *f, const descent_matrix *A, size_t *allowance);
+
 static inline size_t row_allowance(const document *text) {
     return 1000000 + text->number_count;
 }

@@ -1,5 +1,6 @@
 #include "clients/cli/remote.h"
 
+#include <ctype.h>
 #include <curl/curl.h>
 #include <stdlib.h>
 
@@ -202,6 +203,14 @@ exit_code explain_error(const json_t *error) {
     const double status = number_of(error, "status");
     const char *pointer = text_of(error, "pointer");
     remark("%s%s%s", pointer, pointer[0] ? ": " : "", text_of(error, "detail"));
+    const char *option = strstr(text_of(error, "detail"), " ?");
+    if (option && islower((unsigned char)option[2])) {
+        const int length = (int)strcspn(option + 2, "= ");
+        remark("here, ?%.*s= is the option --%.*s", length, option + 2, length, option + 2);
+    }
+    if (strcmp(pointer, "/problem/loss/type") == 0) {
+        remark("--level goes with --loss quantile, and --delta with --loss huber");
+    }
     if (status == 401) {
         remark("the token is read from DESCENT_TOKEN");
     }

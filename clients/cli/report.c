@@ -81,19 +81,36 @@ static size_t add_vectors(grid *g, const listing *l, const json_t *vectors, cons
     return zeros;
 }
 
+/* Names, or the columns' numbers as their file has them; NULL for inline rows. */
+static json_t *column_labels(const json_t *result, size_t count) {
+    json_t *names = json_object_get(result, "names");
+    json_t *features = json_object_get(result, "features");
+    const double first = number_of(result, "first_index");
+    if (names || isnan(first)) {
+        return json_incref(names ? names : features);
+    }
+    json_t *numbers = json_array();
+    for (size_t j = 0; j < count; j++) {
+        json_array_append_new(
+            numbers, json_real(first + (features ? json_number_value(json_array_get(features, j))
+                                                 : (double)j)));
+    }
+    return numbers;
+}
+
 static void print_coefficients(const listing *l) {
     json_t *x = json_object_get(l->result, "x");
     json_t *intercept = json_object_get(l->result, "intercept");
-    const json_t *names = json_object_get(l->result, "names");
     const bool by_class = json_is_array(intercept);
     json_t *vectors = by_class ? json_incref(x) : json_pack("[O]", x);
+    json_t *names = column_labels(l->result, json_array_size(json_array_get(vectors, 0)));
     grid g = {.as_csv = l->as_csv};
     GRID_HEADING(&g, "name", by_class ? NULL : "coefficient");
     for (size_t k = 0; by_class && k < json_array_size(x); k++) {
         grid_value(&g, json_array_get(json_object_get(l->result, "classes"), k));
     }
-    const size_t zeros =
-        add_vectors(&g, l, vectors, names ? names : json_object_get(l->result, "features"), "x");
+    const size_t zeros = add_vectors(&g, l, vectors, names, "x");
+    json_decref(names);
     if (intercept) {
         GRID_HEADING(&g, "(intercept)");
         for (size_t k = 0; k < json_array_size(vectors); k++) {

@@ -17,6 +17,12 @@ const QUANTITIES = {
   dual_residual: "Dual residual",
 };
 
+/** Jobs from one file share a name, so then the start of the id tells them apart. */
+const label = (job) =>
+  job.name && knownJobs().some(({ id, name }) => id !== job.id && name === job.name)
+    ? `${job.name} (${job.id.slice(0, 6)})`
+    : title(job);
+
 export class Convergence {
   #runs; // each {job, points}; the page's own comes first
   #signal;
@@ -70,7 +76,7 @@ export class Convergence {
     const others = knownJobs().filter(({ id }) => !this.#runs.some((run) => run.job.id === id));
     show(
       this.#picker,
-      options([["", "another job…"], ...others.map((job) => [job.id, title(job)])]),
+      options([["", "another job…"], ...others.map((job) => [job.id, label(job)])]),
     );
   }
 
@@ -116,7 +122,10 @@ export class Convergence {
 
   #drawSoon() {
     const delay = this.element.hidden ? 0 : REDRAW_MILLISECONDS;
-    this.#timer ??= setTimeout(() => {
+    if (this.#timer !== null) {
+      return;
+    }
+    this.#timer = setTimeout(() => {
       this.#timer = null;
       this.#draw();
     }, delay);
@@ -162,7 +171,7 @@ export class Convergence {
 
   #drawLegend() {
     const hasBound = this.#runs.some(({ points }) => points.some((point) => point.bound));
-    const content = JSON.stringify([hasBound, this.#runs.map(({ job }) => [job.id, job.name])]);
+    const content = JSON.stringify([hasBound, this.#runs.map(({ job }) => label(job))]);
     if (content === this.#legend.dataset.content) {
       return; // a new button would lose the focus
     }
@@ -173,7 +182,7 @@ export class Convergence {
         html(
           "li",
           { class: `series-${i}` },
-          html("bdi", {}, title(run.job)),
+          html("bdi", {}, label(run.job)),
           i > 0 &&
             html(
               "button",

@@ -8,7 +8,11 @@ import { LONGEST_LIST, requestCard } from "./request.js";
 import { showResults } from "./results.js";
 
 const FACTS = [
-  ["Objective", (from) => from.objective, (value) => number(value, 10)],
+  [
+    "Objective",
+    (from) => (from.status === "infeasible" ? null : from.objective),
+    (value) => number(value, 10),
+  ],
   ["Proved gap", (from) => from.gap, (value) => number(value, 2)],
   ["Method", (from) => from.method, String],
   ["Iterations", (from) => from.iterations ?? from.iteration, count],

@@ -82,7 +82,7 @@ function modelControls(dataset, losses) {
   };
   const suitLoss = () => {
     const isText = kinds[target.value] === "text";
-    loss.value = isText ? "logistic" : loss.value.replace(/logistic|multinomial/, "squared");
+    loss.value = isText ? "multinomial" : loss.value.replace(/logistic|multinomial/, "squared");
     update();
   };
   target.selectedIndex = Math.max(
@@ -162,6 +162,16 @@ function fileCard(signal) {
   const caption = html("strong", {}, "Drop a file here, or choose one");
   const choices = Object.entries(FILE_OPTIONS).map(([name, values]) =>
     select({ name, onchange: () => load() }, values),
+  );
+  choices.push(
+    html("input", {
+      name: "skip",
+      type: "number",
+      min: 0,
+      placeholder: "lines above the table",
+      onchange: () => load(),
+    }),
+    html("input", { name: "text", placeholder: "categories: a,b", onchange: () => load() }),
   );
   const overrides = html(
     "details",

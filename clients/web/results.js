@@ -7,9 +7,9 @@ const MOST_ROWS = 200;
 const MOST_CURVES = 40;
 
 function nameOf(result, j) {
-  const column =
-    result.features?.[j] ?? (result.first_index === undefined ? undefined : j + result.first_index);
-  return result.names?.[j] ?? (column === undefined ? `x[${j}]` : `column ${column}`);
+  const isFile = result.features || "first_index" in result;
+  const column = (result.features?.[j] ?? j) + (result.first_index ?? 0);
+  return result.names?.[j] ?? (isFile ? `column ${column}` : `x[${j}]`);
 }
 
 /** A table is a list of rows, the first of them its headings. */
@@ -183,7 +183,9 @@ export function showResults(place, result) {
     result.status === "infeasible" &&
       result.ray &&
       tableCard("Conflict", rowTable(result, "multiplier", result.ray)),
-    result.x && tableCard(isFit ? "Coefficients" : "Variables", pointTable(result)),
+    result.x &&
+      result.status !== "infeasible" &&
+      tableCard(isFit ? "Coefficients" : "Variables", pointTable(result)),
     result.duals?.rows.length > 0 &&
       tableCard("Prices", rowTable(result, "price", result.duals.rows)),
   );

@@ -1,8 +1,10 @@
 #include "server/http/parking.h"
 
+#include <poll.h>
+
 #include "server/clock.h"
 
-enum { STREAMS_PER_TICK = 50 };
+enum { STREAMS_PER_TICK = 50, TICKS_PER_HANG_UP_CHECK = 40 };
 
 static const double TICK_SECONDS = 0.05;
 
@@ -26,10 +28,20 @@ static void resume_due(parking *lot, size_t streams) {
     }
 }
 
+/* libmicrohttpd does not watch a suspended connection. With the lock held. */
+static void notice_hang_ups(parking *lot) {
+    for (parked *visitor = TAILQ_FIRST(&lot->waiting); visitor;
+         visitor = TAILQ_NEXT(visitor, link)) {
+        if (poll(&(struct pollfd){.fd = visitor->socket, .events = POLLRDHUP}, 1, 0) > 0) {
+            visitor->deadline = 0;
+        }
+    }
+}
+
 static void *ticker_main(void *argument) {
     parking *lot = argument;
     pthread_mutex_lock(&lot->lock);
-    while (!lot->closed) {
+    for (size_t tick = 1; !lot->closed; tick++) {
         lot->idle = TAILQ_EMPTY(&lot->waiting);
         if (lot->idle) {
             pthread_cond_wait(&lot->changed, &lot->lock);
@@ -37,6 +49,9 @@ static void *ticker_main(void *argument) {
         }
         if (!lot->closed) {
             clock_wait(&lot->changed, &lot->lock, TICK_SECONDS);
+        }
+        if (tick % TICKS_PER_HANG_UP_CHECK == 0) {
+            notice_hang_ups(lot);
         }
         resume_due(lot, STREAMS_PER_TICK);
     }
@@ -67,6 +82,9 @@ void parking_close(parking *lot) {
 }
 
 bool parking_enter(parking *lot, parked *visitor) {
+    const union MHD_ConnectionInfo *info =
+        MHD_get_connection_info(visitor->connection, MHD_CONNECTION_INFO_CONNECTION_FD);
+    visitor->socket = info ? info->connect_fd : -1;
     pthread_mutex_lock(&lot->lock);
     const bool waits = !is_due(lot, visitor, clock_seconds());
     if (waits) {

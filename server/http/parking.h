@@ -17,6 +17,7 @@ typedef struct parked {
     job *awaited;
     int64_t event;
     double deadline;
+    int socket;
     TAILQ_ENTRY(parked) link;
 } parked;
 

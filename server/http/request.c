@@ -104,13 +104,21 @@ bool reply_with_error(request *r) {
             reply_header(r, MHD_HTTP_HEADER_RETRY_AFTER, "1"));
 }
 
+bool request_charge(request *r, int64_t bytes) {
+    const bool fits = budget_grow_bodies(&r->app->memory, bytes);
+    r->charged_bytes += fits ? bytes : 0;
+    return fits || refuse(&r->error, STATUS_UNAVAILABLE,
+                          "jobs and other requests leave no memory for this one (--max-memory); "
+                          "try again later");
+}
+
 void request_drop_body(request *r) {
     if (r->form) {
         (void)MHD_destroy_post_processor(r->form); /* it says only whether the form was whole */
     }
     splitter_destroy(r->json);
-    r->app->memory.bodies -= r->json_bytes;
-    r->json_bytes = 0;
+    r->app->memory.bodies -= r->charged_bytes;
+    r->charged_bytes = 0;
     transcoder_release(&r->json_text);
     file_close(&r->upload);
     (void)XXH3_freeState(r->digest); /* it cannot fail */

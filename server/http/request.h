@@ -58,7 +58,7 @@ struct request {
     chore work;
 
     splitter *json;
-    int64_t json_bytes; /* charged to the budget */
+    int64_t charged_bytes; /* to the budget */
     transcoder json_text;
     struct MHD_PostProcessor *form; /* if the upload is inside one */
     size_t form_files;
@@ -81,6 +81,9 @@ struct request {
     unsigned status;
     struct MHD_Response *reply;
 };
+
+/* Counts so much more memory against the budget, until the body is dropped. */
+bool request_charge(request *r, int64_t bytes);
 
 /* Frees what has been kept of the body. */
 void request_drop_body(request *r);

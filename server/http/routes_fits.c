@@ -28,6 +28,16 @@ bool resolve_warm_start(request *r, document *text) {
     return resolved;
 }
 
+static bool reserve_for_answer(void *context, double bytes) {
+    request *r = context;
+    const double limit = (double)(r->app->memory.limit - r->charged_bytes);
+    return bytes <= limit ? request_charge(r, (int64_t)bytes)
+                          : refuse(&r->error, STATUS_INVALID,
+                                   "the answer needs up to %.0f bytes of memory, and the server "
+                                   "has %.0f; send fewer rows at a time",
+                                   bytes, limit);
+}
+
 static bool predict_with(request *r, const document *submitted, const fitted *fit,
                          const document *body) {
     const char *dataset = prediction_dataset(body);
@@ -39,8 +49,7 @@ static bool predict_with(request *r, const document *submitted, const fitted *fi
     if (data) {
         store_touch_dataset(r->app->storage, dataset);
     }
-    const prediction_request asked = {submitted, fit, body, data,
-                                      (double)r->app->settings.max_memory};
+    const prediction_request asked = {submitted, fit, body, data, reserve_for_answer, r};
     buffer answer = {0};
     const bool written = write_predictions(&answer, &asked, &r->error);
     tables_release(&r->app->tables, data);

@@ -10,7 +10,7 @@
 
 enum { DEFAULT_PAGE = 100, MAX_PAGE = 1000, MAX_KEY_BYTES = 255 };
 
-/* A parked connection does not notice that its client has gone, so no wait is endless. */
+/* A client may vanish without closing its connection, so no wait is endless. */
 static const double MAX_WAIT_SECONDS = 3600;
 static const double CANCEL_WAIT_SECONDS = 3;
 
@@ -60,14 +60,7 @@ bool receive_json(request *r, const char *data, size_t size) {
     if (!r->json || !splitter_feed(r->json, data, size, &r->error)) {
         return !r->json && refuse_for_memory(&r->error);
     }
-    const int64_t more = (int64_t)splitter_bytes(r->json) - r->json_bytes;
-    if (!budget_grow_bodies(&r->app->memory, more)) {
-        return refuse(&r->error, STATUS_UNAVAILABLE,
-                      "jobs and other requests leave no memory for this body (--max-memory); try "
-                      "again later, or upload the data as a dataset");
-    }
-    r->json_bytes += more;
-    return true;
+    return request_charge(r, (int64_t)splitter_bytes(r->json) - r->charged_bytes);
 }
 
 static void spell_digest(const void *data, size_t size, char text[ID_SIZE]) {

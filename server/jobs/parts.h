@@ -48,7 +48,7 @@ typedef struct recorder recorder;
 
 struct scheduler {
     surroundings around;
-    size_t core_count;
+    size_t core_count; /* for estimates; in a cluster, any node may run the job */
     atomic_bool halting;
     atomic_llong running; /* from being taken until the end is stored */
     roster jobs;

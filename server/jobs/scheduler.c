@@ -171,7 +171,7 @@ scheduler *scheduler_start(const surroundings *around, api_error *error) {
         return NULL;
     }
     s->around = *around;
-    s->core_count = machine_cores();
+    s->core_count = around->settings->store ? MAX_WORKERS : machine_cores();
     roster_init(&s->jobs);
     refuse(error, STATUS_INTERNAL, "could not start the workers' threads");
     s->workers = workers_create(s);

@@ -14,7 +14,7 @@
 
 enum { RENEWALS_PER_LEASE = 5 };
 
-static const double SHARING_SECONDS = 0.1;
+static const double SHARING_SECONDS = 0.2;
 static const double POLL_SECONDS = 5; /* in case news was missed */
 
 typedef struct {
@@ -28,6 +28,7 @@ typedef struct {
 
     ticker keeper;
     atomic_bool lost_contact; /* since the keeper last looked */
+    double last_contact;
     double reap_from;
 } shared_queue;
 
@@ -157,20 +158,23 @@ static void renew(void *context, job *j) {
     }
 }
 
-/* After the database has been away every lease may have run out, so their holders get time to
- * renew. */
+/* After the database has been away, or has hung, every lease may have run out. So their holders get
+ * time to renew, and leases are judged as of a moment when it was known to be answering. */
 static void keep_leases(void *context) {
     shared_queue *q = context;
-    roster_review(&q->s->jobs, renew, q);
-    if (atomic_exchange(&q->lost_contact, false)) {
-        q->reap_from = clock_seconds() + 0.5 * (double)q->nodes.lease_seconds;
-    }
     api_error error;
-    const int64_t reaped = clock_seconds() >= q->reap_from ? cluster_reap(&q->nodes, &error) : 0;
+    roster_review(&q->s->jobs, renew, q);
+    const int64_t date = cluster_time(&q->nodes, &error);
+    const double now = clock_seconds();
+    const double half_lease = 0.5 * (double)q->nodes.lease_seconds;
+    if (atomic_exchange(&q->lost_contact, false) || date < 0 ||
+        now > q->last_contact + half_lease) {
+        q->reap_from = now + half_lease;
+    }
+    q->last_contact = date < 0 ? q->last_contact : now;
+    const int64_t reaped = now >= q->reap_from ? cluster_reap(&q->nodes, date, &error) : 0;
     if (reaped > 0) {
-        log_line("%lld jobs of a lost node are back in the queue", (long long)reaped);
-    } else if (reaped < 0) {
-        q->lost_contact = true;
+        log_line("%lld jobs have been taken from a lost node", (long long)reaped);
     }
 }
 

@@ -5,8 +5,19 @@
 #include "server/clock.h"
 #include "server/store/postgres.h"
 
+/* One that has been cancelled meanwhile ends instead. */
+#define IF_CANCELLED(value, otherwise) "CASE cancelled WHEN 1 THEN " value " ELSE " otherwise " END"
 #define REQUEUE                                                                                    \
-    "UPDATE jobs SET state = 'queued', started_at = 0, restarts = restarts + 1, node = NULL"
+    "UPDATE jobs SET started_at = 0, restarts = restarts + 1, node = NULL, state = " IF_CANCELLED( \
+        "'cancelled'",                                                                             \
+        "'queued'") ", finished_at = " IF_CANCELLED("$1",                                          \
+                                                    "0") ", webhook_due = " IF_CANCELLED("$1 * "   \
+                                                                                         "(webhoo" \
+                                                                                         "k IS "   \
+                                                                                         "NOT "    \
+                                                                                         "NULL)::" \
+                                                                                         "int",    \
+                                                                                         "0")
 
 /* The row of a run that is still going on. Whoever has it locked is ending it. */
 #define THIS_RUN "sequence = $1 AND restarts = $2 AND state = 'running'"
@@ -48,17 +59,26 @@ bool cluster_renew(const cluster *c, const job_record *run, api_error *error) {
     return postgres_query(c->storage, NOTING, query, error) >= 0;
 }
 
-int64_t cluster_reap(const cluster *c, api_error *error) {
-    const statement query = {
-        .sql = REQUEUE
-        ", crashes = crashes + 1 WHERE sequence IN (SELECT sequence FROM jobs "
-        "WHERE state = 'running' AND leased_until < now() FOR UPDATE SKIP LOCKED) RETURNING 1"};
+int64_t cluster_time(const cluster *c, api_error *error) {
+    int64_t date = 0;
+    const statement query = {.sql = "SELECT (1000 * extract(epoch FROM now()))::bigint",
+                             .read = read_integer,
+                             .context = &date};
+    return postgres_query(c->storage, READING, query, error) > 0 ? date : -1;
+}
+
+int64_t cluster_reap(const cluster *c, int64_t date, api_error *error) {
+    const statement query = {.sql = REQUEUE
+                             ", crashes = crashes + 1 WHERE sequence IN (SELECT sequence FROM jobs "
+                             "WHERE state = 'running' AND leased_until < to_timestamp($1 / 1000.0) "
+                             "FOR UPDATE SKIP LOCKED) RETURNING 1",
+                             .parameters = SQL_WITH(SQL_INTEGER(date))};
     return postgres_query(c->storage, KEEPING, query, error);
 }
 
 bool cluster_release(const cluster *c, api_error *error) {
-    const statement query = {.sql = REQUEUE " WHERE state = 'running' AND node = $1",
-                             .parameters = SQL_WITH(SQL_TEXT(c->node))};
+    const statement query = {.sql = REQUEUE " WHERE state = 'running' AND node = $2",
+                             .parameters = SQL_WITH(SQL_INTEGER(clock_date()), SQL_TEXT(c->node))};
     return postgres_query(c->storage, KEEPING, query, error) >= 0;
 }
 
@@ -91,12 +111,14 @@ int64_t cluster_count_queued(const cluster *c, int64_t most, api_error *error) {
 
 /* ---- Traces ---- */
 
+/* It must not lock the row against a renewal. A piece that lands after its run stays until its job
+ * is deleted, and is never read. */
 bool cluster_share_trace(const cluster *c, const job_record *run, const trace_piece *piece) {
     const statement query = {
-        .sql = "INSERT INTO points SELECT sequence, $3, $4 FROM jobs WHERE " THIS_RUN
-               " FOR SHARE SKIP LOCKED "
-               "ON CONFLICT (job, start) DO UPDATE SET data = excluded.data RETURNING "
-               "pg_notify('descentd', 'j' || $5)",
+        .sql = "INSERT INTO points SELECT sequence, restarts, $3, $4 FROM jobs WHERE " THIS_RUN
+               " ON CONFLICT (job, run, start) DO UPDATE SET data = excluded.data "
+               "RETURNING pg_notify('descentd', 'j' || $5), set_config('synchronous_commit', "
+               "'off', true)",
         .parameters = SQL_WITH(RUN_PARAMETERS(run), SQL_INTEGER((int64_t)piece->start),
                                SQL_BLOB(piece->bytes.data, piece->bytes.size), SQL_TEXT(run->id))};
     return postgres_query(c->storage, NOTING, query, &(api_error){0}) > 0;
@@ -116,12 +138,13 @@ static void read_progress(const cell *row, void *context) {
 
 bool cluster_follow(const cluster *c, const job_record *run, trace_piece *piece, bool *cancelled,
                     api_error *error) {
-    const statement query = {
-        .sql = "SELECT cancelled, start, data FROM jobs LEFT JOIN points ON job = sequence AND "
-               "start + length(data) > $3 WHERE " THIS_RUN " ORDER BY start",
-        .parameters = SQL_WITH(RUN_PARAMETERS(run), SQL_INTEGER((int64_t)piece->start)),
-        .read = read_progress,
-        .context = &(progress){piece, cancelled}};
+    const statement query = {.sql = "SELECT cancelled, start, data FROM jobs LEFT JOIN points ON "
+                                    "job = sequence AND run = restarts AND "
+                                    "start + length(data) > $3 WHERE " THIS_RUN " ORDER BY start",
+                             .parameters =
+                                 SQL_WITH(RUN_PARAMETERS(run), SQL_INTEGER((int64_t)piece->start)),
+                             .read = read_progress,
+                             .context = &(progress){piece, cancelled}};
     return postgres_query(c->storage, READING, query, error) >= 0 &&
            (!piece->bytes.failed || refuse_for_memory(error));
 }
@@ -135,7 +158,7 @@ listening cluster_await(const cluster *c, double seconds, int interrupt,
     postgres_session *link = &s->listener;
     api_error error;
     if (!link->handle && postgres_connect(s, link, &error)) {
-        if (postgres_execute(&link->base, "LISTEN descentd", &error)) {
+        if (postgres_execute(&link->base, "LISTEN descentd", 0, &error)) {
             return BEGAN_LISTENING;
         }
         postgres_disconnect(link);

@@ -21,9 +21,12 @@ int64_t cluster_claim(const cluster *c, int64_t limit, int64_t room, job_record 
 
 bool cluster_renew(const cluster *c, const job_record *run, api_error *error);
 
-/* These put jobs back in the queue: those whose leases have run out, or this node's. The first
- * returns how many, or -1. */
-int64_t cluster_reap(const cluster *c, api_error *error);
+/* The date on the database's clock, or -1. */
+int64_t cluster_time(const cluster *c, api_error *error);
+
+/* These put jobs back in the queue: those whose leases ran out before that date, or this node's.
+ * The first returns how many, or -1. */
+int64_t cluster_reap(const cluster *c, int64_t date, api_error *error);
 bool cluster_release(const cluster *c, api_error *error);
 
 /* Ends a queued job, or tells a running job's node. */

@@ -66,6 +66,8 @@ typedef struct {
     /* The file is in the scratch folder, from which it may be moved. */
     bool (*keep_file)(store *s, file_kind kind, const char *name, int file, const char *path,
                       api_error *error);
+
+    /* Unmap it whatever the outcome. */
     bool (*map_file)(store *s, file_kind kind, const char *name, file_mapping *mapping,
                      api_error *error);
     void (*remove_file)(store *s, file_kind kind, const char *name);

@@ -180,7 +180,7 @@ int64_t store_expire_jobs(store *s, int64_t date, api_error *error) {
     char ids[EXPIRED_AT_ONCE][ID_SIZE];
     const statement query = {
         "DELETE FROM jobs WHERE sequence IN (SELECT sequence FROM jobs "
-        "WHERE finished_at > 0 AND finished_at < $1 AND webhook_due = 0 LIMIT $2) RETURNING id",
+        "WHERE finished_at > 0 AND finished_at < $1 AND webhook_due < $1 LIMIT $2) RETURNING id",
         SQL_WITH(SQL_INTEGER(date), SQL_INTEGER(EXPIRED_AT_ONCE)), read_id, ids, ID_SIZE};
     const int64_t count = s->engine->query(s, KEEPING, query, error);
     for (int64_t i = 0; i < count; i++) {

@@ -26,8 +26,8 @@ static const char *const migrations[] = {
     "CREATE TABLE outcomes ("
     "  job bigint PRIMARY KEY REFERENCES jobs ON DELETE CASCADE, answer bytea, trace bytea);"
     "CREATE TABLE points ("
-    "  job bigint REFERENCES jobs ON DELETE CASCADE, start bigint, data bytea NOT NULL,"
-    "  PRIMARY KEY (job, start));"
+    "  job bigint REFERENCES jobs ON DELETE CASCADE, run bigint, start bigint, data bytea NOT NULL,"
+    "  PRIMARY KEY (job, run, start));"
     "CREATE TABLE datasets ("
     "  sequence bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY, id text NOT NULL UNIQUE,"
     "  owner text NOT NULL, file text NOT NULL UNIQUE, used_at bigint NOT NULL,"
@@ -52,7 +52,7 @@ static const char *const migrations[] = {
 };
 // clang-format on
 
-enum { VERSION = sizeof migrations / sizeof *migrations };
+enum { VERSION = sizeof migrations / sizeof *migrations, MIGRATION_SECONDS = 3600 };
 
 /* Nodes that start together take turns at the lock, whose number spells "desc". */
 static bool migrate(connection *link, void *context, api_error *error) {
@@ -64,14 +64,14 @@ static bool migrate(connection *link, void *context, api_error *error) {
         postgres_execute(link,
                          "SELECT pg_advisory_xact_lock(1684370275);"
                          "CREATE TABLE IF NOT EXISTS schema_versions (version bigint PRIMARY KEY)",
-                         error) &&
+                         MIGRATION_SECONDS, error) &&
         link->run(link, query, error) >= 0 &&
         ((found >= 0 && found <= VERSION) || refuse_as_newer(error, found, VERSION));
     for (; sound && found < VERSION; found++) {
         const statement stamp = {.sql = "INSERT INTO schema_versions VALUES ($1)",
                                  .parameters = SQL_WITH(SQL_INTEGER(found + 1))};
-        sound =
-            postgres_execute(link, migrations[found], error) && link->run(link, stamp, error) >= 0;
+        sound = postgres_execute(link, migrations[found], MIGRATION_SECONDS, error) &&
+                link->run(link, stamp, error) >= 0;
     }
     return sound;
 }
@@ -86,7 +86,8 @@ static bool check_encoding(store *s, api_error *error) {
 }
 
 static bool is_ready(store *s, api_error *error) {
-    return postgres_query(s, READING, (statement){.sql = "SELECT 1"}, error) >= 0;
+    return folder_has_room(s->folder, error) &&
+           postgres_query(s, READING, (statement){.sql = "SELECT 1"}, error) >= 0;
 }
 
 static void close_store(store *base) {

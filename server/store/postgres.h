@@ -36,7 +36,7 @@ bool postgres_check_url(const char *url, api_error *error);
 bool postgres_connect(postgres_store *s, postgres_session *link,
                       api_error *error); /* if it is not */
 void postgres_disconnect(postgres_session *link);
-bool postgres_execute(connection *link, const char *script, api_error *error);
+bool postgres_execute(connection *link, const char *script, double more_seconds, api_error *error);
 int64_t postgres_query(store *s, access_kind access, statement query, api_error *error);
 bool postgres_transact(store *s, access_kind access, transaction run, void *context,
                        api_error *error);

@@ -1,6 +1,7 @@
 /* A pool of connections, and statements over them. A connection that breaks is dropped, and its
  * call fails as passing; the next call makes another. */
 #include <endian.h>
+#include <errno.h>
 #include <poll.h>
 #include <string.h>
 
@@ -11,6 +12,10 @@
 enum { BYTEA_OID = 17, INT8_OID = 20, INT4_OID = 23, TEXT_OID = 25, BINARY = 1 };
 
 static const double RECONNECT_SECONDS = 0.2;
+
+/* A statement's time is ANSWER_SECONDS, and as long again as its values take on a slow link. */
+static const double ANSWER_SECONDS = 8;
+static const double SLOWEST_BYTES_PER_SECOND = 1e5;
 
 /* A node that is paused in a transaction must not keep its rows locked. The queue is small and
  * quick to change, so its statistics would often ask for a scan of every job. */
@@ -59,34 +64,57 @@ static bool refuse_for_postgres(postgres_session *link, const PGresult *result, 
     return refuse(error, STATUS_INTERNAL, "the store failed: %s", message ? message : state);
 }
 
-/* Clears the result if it is a failure. */
-static bool succeeded(postgres_session *link, PGresult *result, api_error *error) {
-    const ExecStatusType status = PQresultStatus(result);
-    if (status == PGRES_COMMAND_OK || status == PGRES_TUPLES_OK) {
-        return true;
+/* A server that has hung still answers TCP's probes, so silence needs a limit of its own. */
+static bool await_answer(PGconn *handle, double seconds) {
+    for (int unsent = 0; (unsent = PQflush(handle)) >= 0;) {
+        struct pollfd socket = {.fd = PQsocket(handle), .events = POLLIN | (unsent ? POLLOUT : 0)};
+        if (!unsent && !PQisBusy(handle)) {
+            return true;
+        }
+        const int ready = poll(&socket, 1, (int)(1000 * seconds));
+        if (ready < 0 ? errno != EINTR : ready == 0 || !PQconsumeInput(handle)) {
+            return false;
+        }
     }
-    refuse_for_postgres(link, result, error);
-    PQclear(result);
     return false;
 }
 
-static bool completed(postgres_session *link, PGresult *result, api_error *error) {
-    const bool sound = succeeded(link, result, error);
-    if (sound) {
-        PQclear(result);
+/* For what has just been sent, or not: returns the last result, or NULL after a failure. */
+static PGresult *collect(postgres_session *link, bool sent, double more_seconds, api_error *error) {
+    PGresult *last = NULL;
+    bool answered = sent;
+    for (PGresult *next = NULL;
+         answered && (answered = await_answer(link->handle, ANSWER_SECONDS + more_seconds)) &&
+         (next = PQgetResult(link->handle));) {
+        PQclear(last);
+        last = next;
     }
+    const ExecStatusType status = PQresultStatus(last);
+    if (answered && (status == PGRES_COMMAND_OK || status == PGRES_TUPLES_OK)) {
+        return last;
+    }
+    refuse_for_postgres(link, answered ? last : NULL, error);
+    PQclear(last);
+    return NULL;
+}
+
+static bool completed(postgres_session *link, bool sent, double more_seconds, api_error *error) {
+    PGresult *result = collect(link, sent, more_seconds, error);
+    const bool sound = result != NULL;
+    PQclear(result);
     return sound;
 }
 
 /* ---- Statements ---- */
 
-bool postgres_execute(connection *link, const char *script, api_error *error) {
+bool postgres_execute(connection *link, const char *script, double more_seconds, api_error *error) {
     postgres_session *session = (postgres_session *)link;
-    return completed(session, PQexec(session->handle, script), error);
+    return completed(session, PQsendQuery(session->handle, script), more_seconds, error);
 }
 
 typedef struct {
     int count;
+    double seconds; /* that sending them might take */
     Oid types[MAX_PARAMETERS];
     const char *values[MAX_PARAMETERS];
     int lengths[MAX_PARAMETERS];
@@ -95,6 +123,7 @@ typedef struct {
 } arguments;
 
 static bool gather(const parameter *parameters, arguments *given, api_error *error) {
+    given->seconds = 0;
     for (int i = given->count = 0; parameters && parameters[i].kind; given->count = ++i) {
         const parameter *p = &parameters[i];
         const bool is_integer = p->kind == INTEGER_PARAMETER;
@@ -106,6 +135,7 @@ static bool gather(const parameter *parameters, arguments *given, api_error *err
         given->values[i] = is_integer ? (const char *)&given->integers[i] : p->data;
         given->lengths[i] = is_integer ? (int)sizeof(uint64_t) : (int)p->number;
         given->formats[i] = p->kind != TEXT_PARAMETER;
+        given->seconds += p->data ? given->lengths[i] / SLOWEST_BYTES_PER_SECOND : 0;
     }
     return true;
 }
@@ -124,6 +154,15 @@ static cell cell_at(const PGresult *result, int row, int column) {
     return (cell){.number = (int64_t)bits, .data = ""};
 }
 
+/* The server counts a transaction as idle until the whole of a statement has arrived. */
+static bool allow_for_sending(postgres_session *link, double seconds, api_error *error) {
+    char script[100];
+    text_format(script, sizeof script, "SET LOCAL idle_in_transaction_session_timeout = '%.0fs'",
+                ANSWER_SECONDS + seconds);
+    return seconds < 2 || PQtransactionStatus(link->handle) != PQTRANS_INTRANS ||
+           postgres_execute(&link->base, script, 0, error);
+}
+
 /* The last slot is the unnamed statement, which is prepared afresh each time. */
 static PGresult *send_statement(postgres_session *link, const char *sql, const arguments *given,
                                 api_error *error) {
@@ -136,13 +175,18 @@ static PGresult *send_statement(postgres_session *link, const char *sql, const a
         text_format(name, sizeof name, "s%zu", slot);
     }
     if (!link->prepared[slot] &&
-        !completed(link, PQprepare(link->handle, name, sql, given->count, given->types), error)) {
+        !completed(link, PQsendPrepare(link->handle, name, sql, given->count, given->types), 0,
+                   error)) {
         return NULL;
     }
     link->prepared[slot] = name[0] ? sql : NULL;
-    PGresult *result = PQexecPrepared(link->handle, name, given->count, given->values,
-                                      given->lengths, given->formats, BINARY);
-    return succeeded(link, result, error) ? result : NULL;
+    if (!allow_for_sending(link, given->seconds, error)) {
+        return NULL;
+    }
+    return collect(link,
+                   PQsendQueryPrepared(link->handle, name, given->count, given->values,
+                                       given->lengths, given->formats, BINARY),
+                   given->seconds, error);
 }
 
 static int64_t run_statement(connection *link, statement query, api_error *error) {
@@ -169,14 +213,14 @@ static int64_t run_statement(connection *link, statement query, api_error *error
 bool postgres_check_url(const char *url, api_error *error) {
     const char *rest = strstr(url, "://");
     rest = rest ? rest + strlen("://") : "";
-    const char *sign = strchr(rest + strcspn(rest, "@/") + (rest[strcspn(rest, "@/")] == '@'), '@');
+    const char *end_of_user = rest + strcspn(rest, "@/?");
+    const char *sign = strchr(end_of_user + (*end_of_user == '@'), '@');
     PQconninfoOption *options = sign ? NULL : PQconninfoParse(url, NULL);
     PQconninfoFree(options);
-    return options ||
-           refuse(error, STATUS_INVALID,
-                  "the database's URL cannot be read; give "
-                  "postgresql://USER:PASSWORD@HOST:PORT/NAME, with any "
-                  "other @, and any / or %% in the password, written as %%40, %%2F or %%25");
+    return options || refuse(error, STATUS_INVALID,
+                             "the database's URL cannot be read; give "
+                             "postgresql://USER:PASSWORD@HOST:PORT/NAME, and write any other @, "
+                             "and a / ? or %% in the password, as %%40, %%2F, %%3F or %%25");
 }
 
 void postgres_disconnect(postgres_session *link) {
@@ -209,10 +253,11 @@ bool postgres_connect(postgres_store *s, postgres_session *link, api_error *erro
     }
     link->base.run = run_statement;
     link->handle = PQconnectdbParams(names, values, true);
-    const bool connected = PQstatus(link->handle) == CONNECTION_OK;
+    const bool connected =
+        PQstatus(link->handle) == CONNECTION_OK && PQsetnonblocking(link->handle, true) == 0;
     note_presence(s, connected ? NULL : PQerrorMessage(link->handle));
     PQsetNoticeProcessor(link->handle, ignore_notice, NULL);
-    if (connected ? postgres_execute(&link->base, session_settings, error)
+    if (connected ? postgres_execute(&link->base, session_settings, 0, error)
                   : refuse_as_away(error)) {
         return true;
     }
@@ -247,7 +292,7 @@ static postgres_session *borrow(postgres_store *s) {
 
 static void give_back(postgres_store *s, postgres_session *link) {
     if (link->handle && PQtransactionStatus(link->handle) != PQTRANS_IDLE &&
-        !postgres_execute(&link->base, "ROLLBACK", &(api_error){0})) {
+        !postgres_execute(&link->base, "ROLLBACK", 0, &(api_error){0})) {
         postgres_disconnect(link);
     }
     pthread_mutex_lock(&s->lock);
@@ -272,8 +317,8 @@ bool postgres_transact(store *s, access_kind access, transaction run, void *cont
     postgres_store *shared = (postgres_store *)s;
     postgres_session *link = borrow(shared);
     const bool committed =
-        postgres_connect(shared, link, error) && postgres_execute(&link->base, "BEGIN", error) &&
-        run(&link->base, context, error) && postgres_execute(&link->base, "COMMIT", error);
+        postgres_connect(shared, link, error) && postgres_execute(&link->base, "BEGIN", 0, error) &&
+        run(&link->base, context, error) && postgres_execute(&link->base, "COMMIT", 0, error);
     give_back(shared, link);
     return committed;
 }

@@ -19,7 +19,7 @@
 #include "solver/linalg/vector.h"
 
 /* The reserve must outweigh SQLite's log of 4 MB, which is emptied only by growing the database. */
-enum { RESERVE_BYTES = 16 << 20, RESERVE_SHARE = 3, LEAST_FREE_BYTES = 64 << 10 };
+enum { RESERVE_BYTES = 16 << 20, RESERVE_SHARE = 3 };
 
 /* Never change one that has been released: add another. Large values have tables of their own, so
  * that listing and updating jobs never reads them. */
@@ -76,7 +76,7 @@ static bool take_reserve(sqlite_store *s, api_error *error) {
         s->has_reserve = fill_reserve(s) || (make_room(s) && fill_reserve(s));
         pthread_mutex_unlock(&s->reserve_lock);
     }
-    return s->has_reserve || refuse(error, STATUS_DISK_FULL, "the server's disk is full");
+    return s->has_reserve || refuse_for_disk(error);
 }
 
 static bool spend_reserve(sqlite_store *s) {
@@ -87,14 +87,8 @@ static bool spend_reserve(sqlite_store *s) {
     return spent;
 }
 
-static bool is_ready(store *base, api_error *error) {
-    sqlite_store *s = (sqlite_store *)base;
-    struct statvfs disk;
-    const bool is_full =
-        fstatvfs(s->reserve, &disk) == 0 && disk.f_blocks > 0 &&
-        (geteuid() == 0 ? disk.f_bfree : disk.f_bavail) * disk.f_frsize < LEAST_FREE_BYTES;
-    return take_reserve(s, error) &&
-           (!is_full || refuse(error, STATUS_DISK_FULL, "the server's disk is full"));
+static bool is_ready(store *s, api_error *error) {
+    return take_reserve((sqlite_store *)s, error) && folder_has_room(s->folder, error);
 }
 
 /* ---- Statements ---- */

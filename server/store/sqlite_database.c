@@ -47,7 +47,7 @@ struct database {
 static bool refuse_for_sqlite(session *link, api_error *error) {
     const int code = sqlite3_errcode(link->handle);
     const bool full = code == SQLITE_FULL || (code == SQLITE_IOERR && means_full_disk(errno));
-    return full                   ? refuse(error, STATUS_DISK_FULL, "the server's disk is full")
+    return full                   ? refuse_for_disk(error)
            : code == SQLITE_NOMEM ? refuse_for_memory(error)
                                   : refuse(error, STATUS_INTERNAL, "the store failed: %s",
                                            sqlite3_errmsg(link->handle));

@@ -208,9 +208,9 @@ class Relay:
     """Passes connections on to a daemon, keeping what clients send. It cuts the first reply to a
     request that holds `marker`, once `allowed` bytes of that have passed."""
 
-    def __init__(self, daemon, marker=None, allowed=0):
+    def __init__(self, daemon, marker=None, allowed=0, bytes_per_second=float("inf")):
         self.daemon, self.marker, self.allowed = daemon, marker, allowed
-        self.sent = b""
+        self.sent, self.bytes_per_second = b"", bytes_per_second
         self.listener = socket.create_server(("127.0.0.1", 0))
         self.url = f"http://127.0.0.1:{self.listener.getsockname()[1]}"
         threading.Thread(target=self.accept, daemon=True).start()
@@ -232,6 +232,7 @@ class Relay:
                     self.sent += data
                     if self.marker and self.marker in data:
                         self.marker, room = None, self.allowed
+                    time.sleep(len(data) / self.bytes_per_second)
                     server.sendall(data)
                     continue
                 client.sendall(data[:room])

@@ -3,9 +3,13 @@
 import hashlib
 import os
 import re
+import resource
 import signal
+import socket
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from pathlib import Path
+from types import SimpleNamespace
 from urllib.parse import urlsplit
 
 import pytest
@@ -17,6 +21,7 @@ from harness import (
     POSTGRES,
     QUICK,
     SMALL,
+    Relay,
     new_store,
     run,
     sql,
@@ -149,6 +154,53 @@ def test_a_killed_nodes_job_runs_again_elsewhere(nodes):
     assert again["data"]["state"] == "queued" and next(stream)["data"]["state"] == "running"
     done = nodes[0].cancel(id)
     assert list(stream)[-1]["data"] == done and ends(nodes) == [id]
+
+
+def test_a_job_cancelled_on_a_dead_node_ends_without_a_worker(start, store):
+    front, solver = start("--workers", 0, store=store), start(store=store)
+    id = front.running(front.submit(ENDLESS))
+    solver.kill()
+    assert front.cancel(id)["state"] == "cancelled"
+
+
+def test_a_node_with_a_full_disk_still_solves(start, store):
+    front, solver = start("--workers", 0, store=store), start(store=store)
+    resource.prlimit(solver.process.pid, resource.RLIMIT_FSIZE, (20_000, -1))
+    job = {"problem": {"type": "fit", "dataset": front.upload("u,y\n" + "1,3\n2,5\n" * 300_000)}}
+    assert front.ended(front.submit(job))["result"]["x"] == pytest.approx([2])
+
+
+def test_a_large_result_crosses_a_slow_link(start, store):
+    address = urlsplit(store)
+    database = SimpleNamespace(
+        connect=lambda: socket.create_connection((address.hostname, address.port))
+    )
+    with closing(Relay(database, bytes_per_second=2e5)) as link:
+        node = start(
+            store=store.replace(f"127.0.0.1:{address.port}", link.url.removeprefix("http://"))
+        )
+        wide = {"shape": [1, 700_000], "rows": [0], "cols": [0], "values": [1]}
+        assert (
+            node.ended(node.submit({"problem": {**SMALL, "A": wide, "b": [1]}}))["state"] == "done"
+        )
+        node.stop()
+
+
+def test_a_database_that_hangs_counts_as_away_and_costs_no_lease(nodes, store):
+    id = nodes[0].running(nodes[0].submit(ENDLESS))
+    sessions = sql(
+        store, "SELECT pid FROM pg_stat_activity WHERE application_name = 'descentd'"
+    ).split()
+    postmaster = Path(sql(store, "SHOW data_directory"), "postmaster.pid").read_text().split()[0]
+    try:
+        succeed("bash", "-c", 'kill -STOP "$@" || true', "-", postmaster, *sessions)
+        nodes[0].call("GET", "/readyz", status=503)
+    finally:
+        succeed("bash", "-c", 'kill -CONT "$@" || true', "-", postmaster, *sessions)
+    until(lambda: nodes[0].call("GET", "/readyz").status == 200)
+    lease = f"SELECT leased_until > now() FROM jobs WHERE id = '{id}'"
+    until(lambda: sql(store, lease) == "t")
+    assert nodes[0].cancel(id)["result"] and sql(store, "SELECT restarts FROM jobs") == "0"
 
 
 def test_a_stopped_node_hands_its_job_over_without_blame(nodes, store):

@@ -104,6 +104,14 @@ def test_options_reach_the_job(daemon, houses):
     assert job == daemon.job(job["id"])
 
 
+def test_a_libsvm_files_columns_keep_their_numbers(daemon):
+    assert (
+        descent("fit", "-", "--no-intercept", "--csv", input="3 1:1\n4 2:1\n")
+        .stdout.splitlines()[2]
+        .startswith("column 2,")
+    )
+
+
 def test_a_path_shows_its_choice(daemon, houses):
     assert descent("fit", houses, "--folds", 3).stdout.count("<- chosen") == 1
 
@@ -296,10 +304,9 @@ def test_https_is_verified(start, certificate, monkeypatch):
 
 def test_every_command_has_help_with_examples():
     overview = succeed("descent", "--help")
-    for (
-        command
-    ) in "fit solve predict compare jobs show watch cancel delete datasets methods".split():
-        assert f"\n  {command} " in overview
+    commands = re.findall(r"^  (\w+)", overview.split("Commands:")[1].split("\n\n")[0], re.M)
+    assert len(commands) == 11
+    for command in commands:
         assert (
             f"descent {command} " in succeed("descent", command, "--help").partition("Examples:")[2]
         )

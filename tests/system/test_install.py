@@ -8,7 +8,7 @@ import sys
 
 import pytest
 
-from harness import ROOT, succeed
+from harness import ROOT, SMALL, succeed
 
 pytestmark = pytest.mark.plain
 BUILDING = 900  # seconds
@@ -93,7 +93,7 @@ def test_the_python_client_installs_with_pip(tmp_path, daemon, source):
         tmp_path / "site",
         wanted,
     )
-    script = "import descent_client as d; print(d.Client().solve({'type': 'least_squares', 'A': [[2]], 'b': [3]}).x[0], d.__file__)"
+    script = f"import descent_client as d; print(d.Client().solve({SMALL}).x[1], d.__file__)"
     x, place = succeed(
         sys.executable,
         "-c",
@@ -101,7 +101,7 @@ def test_the_python_client_installs_with_pip(tmp_path, daemon, source):
         cwd="/",
         env={**os.environ, "PYTHONPATH": str(tmp_path / "site")},
     ).split()
-    assert float(x) == pytest.approx(1.5) and place.startswith(str(tmp_path / "site"))
+    assert float(x) == pytest.approx(2) and place.startswith(str(tmp_path / "site"))
     assert (tmp_path / "site/descent_client/py.typed").exists()
     assert (
         tmp_path / f"site/descent_client-{daemon.get('/healthz')['version']}.dist-info"

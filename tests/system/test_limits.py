@@ -62,6 +62,15 @@ def test_waits_streams_and_steady_uploads_outlast_the_timeout(start):
         )
 
 
+def test_clients_that_give_up_waiting_free_their_connections(daemon):
+    id = daemon.submit(ENDLESS)
+    with ExitStack() as held:
+        for _ in range(5):
+            held.enter_context(closing(daemon.send("GET", f"/v1/jobs/{id}?wait=3600")))
+        until(lambda: daemon.metric("descentd_http_connections") == 6)
+    until(lambda: daemon.metric("descentd_http_connections") == 1)
+
+
 def test_a_stranger_is_refused_before_a_large_body(guarded):
     with guarded.connect() as client:
         client.sendall(POST.format(10**9).encode())
@@ -86,9 +95,12 @@ def test_bodies_share_the_memory(start):
             "--max-memory"
             in daemon.call("POST", "/v1/jobs", start_of_body, status=503).json["detail"]
         )
-        assert daemon.ended(daemon.submit(QUICK))["state"] == "done"
+        fit = daemon.ended(daemon.submit(QUICK))["id"]
+        tall = {"shape": [150_000, 2], "rows": [0], "cols": [0], "values": [1]}
+        daemon.call("POST", f"/v1/jobs/{fit}/predict", {"A": tall}, status=503)
     until(lambda: daemon.metric("descentd_memory_requests_bytes") == 0)
     daemon.call("POST", "/v1/jobs", start_of_body, status=400)
+    daemon.call("POST", f"/v1/jobs/{fit}/predict", {"A": tall}, status=200)
 
 
 def test_a_program_that_could_not_be_held_is_refused(start):

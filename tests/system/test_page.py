@@ -85,10 +85,8 @@ def test_a_dropped_file_is_fitted(page, daemon):
     page.goto(daemon.url)
     expect(page.get_by_text("None yet.")).to_be_visible()
     picture(page, "empty")
-    files = page.evaluate_handle(
-        "text => { const d = new DataTransfer(); d.items.add(new File([text], 'houses.csv')); return d; }",
-        HOUSES,
-    )
+    files = page.evaluate_handle("new DataTransfer()")
+    files.evaluate("(files, text) => files.items.add(new File([text], 'houses.csv'))", HOUSES)
     page.dispatch_event(".drop", "drop", {"dataTransfer": files})
     page.get_by_label("Target").select_option("price")
     page.get_by_label("Loss").select_option("huber")
@@ -173,6 +171,8 @@ def test_jobs_are_overlaid_with_their_bounds_on_a_log_scale(page, daemon):
     page.get_by_role("combobox", name="By").select_option("seconds")
     expect(chart.locator(".curve:not(.dashed)")).to_have_count(3)
     expect(chart).to_contain_text("seconds")
+    page.set_viewport_size({"width": 340, "height": 700})
+    assert page.evaluate("document.documentElement.scrollWidth") <= 340
 
 
 def test_a_running_job_streams_through_a_restart_and_is_cancelled(page, daemon):
@@ -258,5 +258,6 @@ def test_it_fits_a_narrow_screen_in_the_dark(page, daemon):
     assert page.evaluate("document.documentElement.scrollWidth") <= 340
     page.get_by_role("button", name="Run", exact=True).click()
     expect(page.get_by_role("figure", name="Held-out loss")).to_be_visible()
+    expect(page.get_by_role("figure", name="Proved gap")).to_be_visible()
     picture(page, "narrow")
     assert page.evaluate("document.documentElement.scrollWidth") <= 340

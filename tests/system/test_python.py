@@ -4,6 +4,7 @@ import pickle
 import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,7 @@ from sklearn.utils.estimator_checks import check_estimator
 from descent_client import (
     Client,
     DescentError,
+    DescentWarning,
     InvalidRequest,
     JobFailed,
     NotFound,
@@ -58,6 +60,8 @@ def test_solve_gives_a_proved_result(client):
         scipy.sparse.csr_matrix,
         scipy.sparse.csc_array,
         scipy.sparse.coo_array,
+        scipy.sparse.dok_array,
+        lambda A: pd.DataFrame(A).astype(object),
         lambda A: A.astype(">f8"),
         lambda A: pd.DataFrame(A).convert_dtypes(),
     ],
@@ -74,10 +78,14 @@ def test_a_frame_gives_names_and_is_matched_by_them(client):
     result = client.solve({"type": "least_squares", "A": frame, "b": b})
     assert result.coefficients == pytest.approx(dict(zip("pqrs", BEST, strict=True)))
     assert result.predict(frame[list("srqp")]) == pytest.approx(A @ BEST)
-    with pytest.raises(InvalidRequest, match="'s'"):
+    again = client.job(result.job.id).wait()
+    for rows in (frame[list("srqp")], frame[list("srqp")].to_csv(index=False).encode()):
+        assert again.predict(rows) == pytest.approx(A @ BEST)
+    with pytest.raises(InvalidRequest, match='"s"'):
         result.predict(frame[list("pqr")])
 
 
+@pytest.mark.filterwarnings("ignore:.*missing cells")
 def test_a_frame_with_text_becomes_a_dataset(client):
     frame = pd.DataFrame(
         {
@@ -98,6 +106,75 @@ def test_a_frame_with_text_becomes_a_dataset(client):
         ]
         == 2
     )
+
+
+def test_labels_on_frames_and_series_count(client):
+    frame = pd.DataFrame(np.c_[A, b], columns=[4, 3, 2, 1, 0])
+    X, y = frame[[4, 3, 2, 1]], frame[0]
+    assert client.solve(
+        {"type": "least_squares", "dataset": frame, "target": 0}
+    ).x == pytest.approx(BEST)
+    assert client.solve({"type": "least_squares", "A": X, "b": y[::-1]}).x == pytest.approx(BEST)
+    assert client.solve({"type": "least_squares", "A": X, "b": y, "features": [1, 4]}).names == [
+        "1",
+        "4",
+    ]
+    held = client.solve(
+        {"type": "fit", "A": X, "b": y, "l1": pd.Series({1: 1e3, 2: 0, 3: 0, 4: 0})}
+    )
+    assert [value == 0 for value in held.coefficients.values()] == [False, False, False, True]
+
+
+def test_numbers_held_as_objects_stay_numbers(client):
+    frame = pd.DataFrame(
+        {"u": map(Decimal, A[:, 0]), "t": pd.to_timedelta(A[:, 1], "s"), "U": ["1", "2"] * 150}
+    )
+    result = client.solve({"type": "fit", "A": frame, "b": A[:, 0] + 2 * A[:, 1], "l2": 1e-12})
+    assert result.coefficients == pytest.approx({"u": 1, "t": 2, "U=1": 0, "U=2": 0}, abs=1e-6)
+    assert result.predict(frame.iloc[:, ::-1])[0] == pytest.approx(A[0, 0] + 2 * A[0, 1], abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("rows", "advice"),
+    [
+        (pd.DataFrame({"region": ["EU", "NA", "EU"]}), "missing cell"),
+        (pd.DataFrame({"size, class": pd.Categorical([1, 2, 1])}), "comma"),
+        (np.ma.masked_equal([[1], [-999], [2]], -999), "/problem/A/1/0"),
+    ],
+)
+def test_what_would_be_misread_is_refused(client, rows, advice):
+    with pytest.raises(InvalidRequest, match=advice):
+        client.solve({**SMALL, "A": rows})
+
+
+def test_the_servers_warnings_are_passed_on(client, houses):
+    fit = client.solve({"type": "fit", "dataset": houses, "l2": 1})
+    for rows, warning in [
+        (b"area,age,side\n1,2,east\n", "level"),
+        (b"area,age,side\n1,2,north\n,,\n1,2,north\n", "line 3 is an empty"),
+    ]:
+        with pytest.warns(DescentWarning, match=warning):
+            fit.predict(rows)
+    with pytest.warns(DescentWarning, match="taken in order"):
+        client.solve(SMALL).predict(b"v,u\n1,2\n3,5\n")
+    with pytest.warns(DescentWarning, match="iteration_limit"):
+        client.solve(SMALL, method="gradient", max_iterations=1).predict([[1, 2]])
+
+
+def test_coefficients_are_named_as_their_source_has_them(client):
+    for problem, names in [
+        (
+            {"type": "least_squares", "dataset": np.c_[A, b], "features": [2, 0]},
+            ["column 2", "column 0"],
+        ),
+        ({"type": "least_squares", "dataset": b"1 1:1\n2 2:1\n"}, ["column 1", "column 2"]),
+        ({"type": "formula", "minimize": "t^2", "variables": {"t": 1}}, ["t"]),
+        ({**SMALL, "names": ["p", "q"]}, ["p", "q"]),
+    ]:
+        assert list(client.solve(problem).coefficients) == names
+    for names in (["p"], ["p", "p"], ["p", 1], ["p", None], ["p", ["q"]], "pq"):
+        with pytest.raises(InvalidRequest, match="/problem/names"):
+            client.solve({**SMALL, "names": names})
 
 
 def test_files_and_arrays_are_uploaded(client, houses):
@@ -157,8 +234,9 @@ def test_a_job_is_followed_cancelled_and_deleted(client):
         next(event for event in running[0].events() if event.kind == "progress").data["iteration"]
         == 0
     )
-    with pytest.raises(TimeoutError):
-        queued.wait(0.05)
+    for progress in (False, True):
+        with pytest.raises(TimeoutError):
+            queued.wait(0.05, progress=progress)
     assert next(client.jobs("queued")).name == "last"
     assert queued.cancel() is None
     with pytest.raises(JobFailed, match="before it started"):

@@ -94,7 +94,9 @@ static rows_outcome read_rows(csv_reader *c, bool hopeful) {
     double *row = calloc(c->layout.width, sizeof *row);
     rows_outcome outcome = row || refuse_for_memory(r->error) ? ROWS_READ : ROWS_FAILED;
     uint64_t plain_rows = 0;
-    size_t singly = 0; /* lines to take before trying in bulk again */
+    size_t singly = 0;     /* lines to take before trying in bulk again */
+    size_t empty_line = 0; /* the first that has cells, but nothing in them */
+    uint64_t rows_before_it = 0;
     for (span line; row && outcome == ROWS_READ;) {
         if (hopeful && singly-- == 0) {
             plain_rows += csv_read_plain_rows(c);
@@ -105,13 +107,22 @@ static rows_outcome read_rows(csv_reader *c, bool hopeful) {
         }
         const bool plain =
             hopeful && csv_plain_row(&c->layout, line.start, line.end, row) == line.end;
+        const size_t comments = c->comments;
         plain_rows += plain;
         outcome = plain ? ROWS_READ : read_row(c, line, hopeful, row);
         if (outcome == ROWS_READ && (plain || c->record.filled > 0)) {
             r->out.rows++;
             outcome =
                 table_writer_add_values(&r->out, row, c->layout.width) ? ROWS_READ : ROWS_FAILED;
+        } else if (empty_line == 0 && c->comments == comments &&
+                   (span_size(line) > 0 || c->layout.width == 1)) {
+            empty_line = r->in.line_number;
+            rows_before_it = r->out.rows;
         }
+    }
+    if (outcome == ROWS_READ && empty_line > 0 && r->out.rows > rows_before_it) {
+        warn(r, "line %zu is an empty row, and was left out; the rows after it move up",
+             empty_line);
     }
     for (size_t j = 0; j < c->layout.width; j++) {
         c->columns[j].filled += plain_rows;

@@ -37,14 +37,21 @@ static bool is_date_name(const char *name) {
             (end == name || strchr(" _.-", end[-1]) || strcmp(end, "Date") == 0));
 }
 
+/* A name in the same case comes before one in another. */
 static bool mark_as_text(csv_reader *c, span name) {
-    for (size_t j = 0; j < c->layout.width; j++) {
-        if (cell_is(cell_trimmed(name), c->columns[j].name)) {
-            c->columns[j].named_as_text = true;
-            c->columns[j].kind = KIND_TEXT;
-            c->columns[j].read_as = AS_LEVELS;
-            return true;
+    const span wanted = cell_trimmed(name);
+    csv_column *found = NULL;
+    for (csv_column *column = c->columns; column < c->columns + c->layout.width; column++) {
+        if (cell_is(wanted, column->name) &&
+            (!found || memcmp(wanted.start, column->name, span_size(wanted)) == 0)) {
+            found = column;
         }
+    }
+    if (found) {
+        found->named_as_text = true;
+        found->kind = KIND_TEXT;
+        found->read_as = AS_LEVELS;
+        return true;
     }
     return refuse(c->r->error, STATUS_INVALID,
                   "?text= names \"%.*s\", and there is no such column; give names between commas",

@@ -2,7 +2,15 @@
 
 from .client import Client
 from .datasets import Dataset
-from .errors import DescentError, InvalidRequest, JobFailed, NotFound, Unauthorized, Unreachable
+from .errors import (
+    DescentError,
+    DescentWarning,
+    InvalidRequest,
+    JobFailed,
+    NotFound,
+    Unauthorized,
+    Unreachable,
+)
 from .job import Event, Job
 from .result import Result
 
@@ -10,6 +18,7 @@ __all__ = [
     "Client",
     "Dataset",
     "DescentError",
+    "DescentWarning",
     "Event",
     "InvalidRequest",
     "Job",

@@ -6,8 +6,9 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 from urllib.parse import quote, urlencode
 
-from .datasets import Dataset, dataset_id, has_text, upload
-from .encoding import encode, is_frame
+from .datasets import Dataset, dataset_id, upload
+from .encoding import encode
+from .frames import is_frame, with_frame
 from .job import Job
 from .result import Result
 from .transport import Json, Transport
@@ -69,7 +70,7 @@ class Client:
         **algorithm: Any,
     ) -> Job:
         """Returns once the job is on the server's disk. `warm_start` may be a Job or a Result."""
-        sent, names = self._with_dataset(problem)
+        sent = self._as_sent(problem)
         start = algorithm.get("warm_start")
         if isinstance(start, Job | Result):
             algorithm["warm_start"] = (start.job if isinstance(start, Result) else start).id
@@ -83,7 +84,7 @@ class Client:
         }
         body = encode({key: value for key, value in request.items() if value is not None})
         headers = {"Idempotency-Key": idempotency_key or uuid.uuid4().hex}
-        return Job(self._transport, self._transport.call("POST", "/v1/jobs", body, headers), names)
+        return Job(self._transport, self._transport.call("POST", "/v1/jobs", body, headers))
 
     def job(self, id: str) -> Job:
         return Job(self._transport, self._transport.call("GET", f"/v1/jobs/{quote(id, safe='')}"))
@@ -116,17 +117,12 @@ class Client:
         """Every method and loss, with its settings."""
         return dict(self._transport.call("GET", "/v1/methods"))
 
-    def _with_dataset(self, problem: Mapping[str, Any]) -> tuple[Json, list[str] | None]:
-        """Uploads what must be. Also returns the names that a frame of numbers will lose."""
-        sent, names = dict(problem), None
-        frame: Any = sent.get("A")
-        if is_frame(frame):
-            names = [str(name) for name in frame.columns]
-            if has_text(frame) and "dataset" not in sent:
-                sent.update(dataset=sent.pop("A"), features=names)
-                names = None
-            elif len(set(names)) < len(names):
-                names = None
+    def _as_sent(self, problem: Mapping[str, Any]) -> Json:
+        """Uploads what must be, and puts what goes with a frame in its order."""
+        sent = dict(problem)
+        key = "dataset" if sent.get("dataset") is not None else "A"
+        if is_frame(sent.get(key)):
+            sent = with_frame(sent, key)
         if sent.get("dataset") is not None:
             sent["dataset"] = dataset_id(self._transport, sent["dataset"])
-        return sent, names
+        return sent

@@ -1,6 +1,5 @@
 """Files, arrays and frames as datasets."""
 
-import csv
 import io
 import os
 import re
@@ -12,7 +11,8 @@ from urllib.parse import quote, urlencode
 
 import numpy as np
 
-from .encoding import is_frame
+from .errors import pass_on
+from .frames import as_csv, is_frame
 from .transport import Body, Json, Transport
 
 PIECE_BYTES = 1 << 20
@@ -43,26 +43,6 @@ class Dataset:
         )
 
 
-def has_text(frame: Any) -> bool:
-    return any(kind.kind not in "biuf" for kind in frame.dtypes)
-
-
-def _frame_as_csv(frame: Any) -> tuple[bytes, Json]:
-    """The options leave the server nothing to guess."""
-    options = {
-        "format": "csv",
-        "encoding": "utf-8",
-        "separator": "comma",
-        "decimal": "point",
-        "header": True,
-        "skip": 0,
-    }
-    text = [str(name) for name, kind in frame.dtypes.items() if kind.kind == "O"]
-    if listed := ",".join(name for name in text if "," not in name):
-        options["text"] = listed
-    return frame.to_csv(index=False, quoting=csv.QUOTE_NONNUMERIC, na_rep="NA").encode(), options
-
-
 def _file_body(path: Path) -> Body:
     def pieces() -> Iterator[bytes]:
         with path.open("rb") as file:
@@ -79,7 +59,7 @@ def _as_body(data: Any) -> tuple[Body, Json]:
             return _file_body(Path(data)), options
         data = Path(data).read_bytes()  # a pipe, or else this raises
     elif is_frame(data):
-        data, options = _frame_as_csv(data)
+        data, options = as_csv(data)
     elif isinstance(data, np.ndarray):
         saved = io.BytesIO()
         np.save(saved, data, allow_pickle=False)
@@ -102,7 +82,10 @@ def _spelt(value: object) -> str:
 
 def upload(transport: Transport, data: Any, options: Mapping[str, object]) -> Dataset:
     body, implied = _as_body(data)
-    query = urlencode({k: _spelt(v) for k, v in {**implied, **options}.items()}, quote_via=quote)
+    given = {name: _spelt(value) for name, value in {**implied, **options}.items()}
+    if implied.get("text") and options.get("text"):
+        given["text"] += f",{_spelt(implied['text'])}"
+    query = urlencode({name: value for name, value in given.items() if value}, quote_via=quote)
     return Dataset.described(transport.call("POST", f"/v1/datasets?{query}", body))
 
 
@@ -110,4 +93,11 @@ def dataset_id(transport: Transport, data: Any) -> str:
     """Uploads it, unless it is a dataset or an id already."""
     if isinstance(data, str) and re.fullmatch("[0-9a-f]{32}", data):
         return data
-    return (data if isinstance(data, Dataset) else upload(transport, data, {})).id
+    if not isinstance(data, Dataset):
+        data = upload(transport, data, {})
+        pass_on(data.warnings)
+    return str(data.id)
+
+
+def is_file(value: object) -> bool:
+    return isinstance(value, Dataset | str | bytes | os.PathLike) or hasattr(type(value), "read")

@@ -5,25 +5,22 @@ import math
 import sys
 from collections.abc import Mapping
 from contextlib import suppress
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .errors import InvalidRequest
+from .frames import has_text, is_frame
 from .transport import Body
 
 LARGE = 256  # numbers
 NO_BOUND = 1e20
 
 
-def is_frame(value: object) -> bool:
-    """pandas and SciPy are never imported: whoever has their objects has loaded them."""
-    pandas = sys.modules.get("pandas")
-    return pandas is not None and isinstance(value, pandas.DataFrame)
-
-
 def is_sparse(value: object) -> bool:
+    """SciPy is never imported: whoever has its objects has loaded it."""
     sparse = sys.modules.get("scipy.sparse")
     return sparse is not None and bool(sparse.issparse(value))
 
@@ -38,34 +35,38 @@ def _not_finite(value: float, pointer: str) -> InvalidRequest:
     return InvalidRequest(f"found {value}; give a finite number", pointer)
 
 
+def _as_array(value: Any, pointer: str) -> NDArray[Any]:
+    if is_frame(value) and not has_text(value):
+        return np.asarray(value.to_numpy(dtype=float, na_value=np.nan))
+    if isinstance(value, np.ma.MaskedArray):
+        return np.asarray(value.astype(float).filled(np.nan))
+    if hasattr(value, "__array__"):
+        return np.asarray(value)
+    raise InvalidRequest(f"a {type(value).__name__} cannot be sent; give numbers or text", pointer)
+
+
 class _Encoder:
     def __init__(self) -> None:
         self.arrays: list[NDArray[np.float64]] = []
 
     def value(self, value: Any, pointer: str) -> Any:
-        if isinstance(value, np.generic):
-            value = value.item()
+        if isinstance(value, np.generic | Decimal):
+            value = float(value) if isinstance(value, Decimal) else value.item()
         if isinstance(value, float) and not math.isfinite(value):
             if math.isnan(value) or not _is_bound(pointer):
                 raise _not_finite(value, pointer)
             return math.copysign(NO_BOUND, value)
         if value is None or isinstance(value, str | int | float):
             return value
-        if isinstance(value, Mapping):
-            return {str(key): self.value(item, f"{pointer}/{key}") for key, item in value.items()}
-        if isinstance(value, list | tuple | range):
-            return self.sequence(value, pointer)
         if is_sparse(value):
             rows = value.tocsr()
             parts = {"indptr": rows.indptr, "indices": rows.indices, "values": rows.data}
             return {"shape": rows.shape, **self.value(parts, pointer)}
-        if is_frame(value) and all(kind.kind in "biuf" for kind in value.dtypes):
-            return self.array(value.to_numpy(dtype=float, na_value=np.nan), pointer)
-        if hasattr(value, "__array__"):
-            return self.array(np.asarray(value), pointer)
-        raise InvalidRequest(
-            f"a {type(value).__name__} cannot be sent; give numbers or text", pointer
-        )
+        if isinstance(value, Mapping):
+            return {str(key): self.value(item, f"{pointer}/{key}") for key, item in value.items()}
+        if isinstance(value, list | tuple | range):
+            return self.sequence(value, pointer)
+        return self.array(_as_array(value, pointer), pointer)
 
     def sequence(self, items: Any, pointer: str) -> Any:
         width = len(items[0]) if items and isinstance(items[0], list | tuple | np.ndarray) else 1

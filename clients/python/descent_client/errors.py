@@ -1,6 +1,7 @@
 """What can go wrong."""
 
 import json
+import warnings
 
 
 class DescentError(Exception):
@@ -36,6 +37,10 @@ class JobFailed(DescentError):
     """The job ended without a result."""
 
 
+class DescentWarning(UserWarning):
+    """The server read a file or new rows in a way that may not have been meant."""
+
+
 _KINDS = {
     400: InvalidRequest,
     401: Unauthorized,
@@ -57,3 +62,8 @@ def refusal(status: int, body: bytes) -> DescentError:
         return kind(problem["detail"], problem.get("pointer"), status)
     except (ValueError, KeyError, TypeError):  # a proxy answered
         return kind(f"the server answered {status}", None, status)
+
+
+def pass_on(remarks: list[str]) -> None:
+    for remark in remarks:
+        warnings.warn(printable(remark), DescentWarning, stacklevel=2)

@@ -1,15 +1,15 @@
 """A job on the server."""
 
 import math
-import os
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from .datasets import Dataset, dataset_id
-from .encoding import encode, is_frame
-from .errors import InvalidRequest, JobFailed
+from .datasets import dataset_id, is_file
+from .encoding import encode
+from .errors import JobFailed, pass_on
+from .frames import has_text, in_order, is_frame, names_of, tidied
 from .progress import with_bar
 from .result import Result
 from .transport import RETRY_SECONDS, Json, Transport
@@ -29,13 +29,12 @@ class Event:
 class Job:
     """`raw` and `state` are as they were last seen."""
 
-    def __init__(self, transport: Transport, raw: Json, names: list[str] | None = None) -> None:
+    def __init__(self, transport: Transport, raw: Json) -> None:
         self.id: str = raw["id"]
         self.name: str | None = raw["name"]
         self.raw = raw
         self._transport = transport
         self._path = f"/v1/jobs/{self.id}"
-        self._names = names  # of a frame's columns, where only its numbers were sent
 
     def __repr__(self) -> str:
         return f"<Job {self.id} {self.state}>"
@@ -50,9 +49,12 @@ class Job:
 
     def events(self) -> Iterator[Event]:
         """Every event from the first until "done". A stream that drops is resumed."""
+        return self._events(math.inf)
+
+    def _events(self, deadline: float) -> Iterator[Event]:
         headers = {"Accept": "application/x-ndjson"}
-        while True:
-            for line in self._transport.lines(f"{self._path}/events", headers):
+        while time.monotonic() < deadline:
+            for line in self._transport.lines(f"{self._path}/events", headers, deadline):
                 headers["Last-Event-ID"] = str(line["id"])
                 if line["event"] == "done":
                     self.raw = line["data"]
@@ -92,38 +94,38 @@ class Job:
 
     def predictions(self, rows: Any, *, offset: Any = None) -> Json:
         """The server's whole answer. A frame's columns are matched by name if the fit had names."""
-        if is_frame(rows) and self._names:
-            request = {"A": self._training_columns(rows)}
-        elif isinstance(rows, Dataset | str | os.PathLike) or (
-            is_frame(rows) and self._has_names()
-        ):
-            request = {"dataset": dataset_id(self._transport, rows)}
-        else:
-            request = {"A": rows}
-        body = encode({**request, "offset": offset})
-        return dict(self._transport.call("POST", f"{self._path}/predict", body))
+        request = {"A": rows, "offset": offset}
+        if is_frame(rows):
+            request = {"offset": in_order(offset, rows.index), **self._frame_request(tidied(rows))}
+        elif is_file(rows):
+            request = {"dataset": dataset_id(self._transport, rows), "offset": offset}
+        answer: Json = self._transport.call("POST", f"{self._path}/predict", encode(request))
+        pass_on(answer["warnings"])
+        return answer
 
-    def _has_names(self) -> bool:
-        return "names" in self.raw.get("result", {}) or "names" in self.refresh().raw.get(
-            "result", {}
-        )
-
-    def _training_columns(self, frame: Any) -> Any:
-        places = {str(name): j for j, name in enumerate(frame.columns)}
-        if missing := [name for name in self._names or [] if name not in places]:
-            raise InvalidRequest(f"the frame lacks the columns {missing}", "/A")
-        return frame.iloc[:, [places[name] for name in self._names or []]]
+    def _frame_request(self, frame: Any) -> Json:
+        """Columns of numbers go in binary, if they are just those that the fit needs."""
+        if "x" not in self.raw.get("result", {}):
+            self.refresh()
+        wanted = self.raw.get("result", {}).get("names")
+        places = {name: j for j, name in enumerate(names_of(frame))}
+        if wanted is None:
+            return {"A": frame}
+        if not has_text(frame) and sorted(wanted) == sorted(names_of(frame)):
+            return {"A": frame.iloc[:, [places[name] for name in wanted]]}
+        return {"dataset": dataset_id(self._transport, frame)}
 
     def _show_progress(self, deadline: float) -> None:
         request = self._transport.call("GET", f"{self._path}/request?longest=0")
         tolerance = (request.get("algorithm") or {}).get("tolerance")
-        for _ in with_bar(self.events(), self.name, 1e-8 if tolerance is None else tolerance):
-            if time.monotonic() >= deadline:
-                return
+        for _ in with_bar(
+            self._events(deadline), self.name, 1e-8 if tolerance is None else tolerance
+        ):
+            pass
 
     def _result(self) -> Result:
         if "result" in self.raw:
-            return Result(self, self.raw["result"], self._names)
+            return Result(self, self.raw["result"])
         reason = "it was cancelled before it started" if self.state == "cancelled" else "it failed"
         error = self.raw.get("error", {})
         raise JobFailed(error.get("detail", reason), error.get("pointer"), error.get("status"))

@@ -17,7 +17,7 @@ Numbers = NDArray[np.float64]
 class Result:
     """A job's result. Its other fields are `result["path"]`, `result["ray"]` and so on."""
 
-    def __init__(self, job: "Job", raw: Json, names: list[str] | None) -> None:
+    def __init__(self, job: "Job", raw: Json) -> None:
         self.job = job
         self.raw = raw
         self.status: str = raw["status"]
@@ -31,7 +31,7 @@ class Result:
         self.intercept: float | Numbers = (
             np.array(intercept, dtype=float) if isinstance(intercept, list) else intercept
         )
-        self.names: list[str] | None = raw.get("names", names)
+        self.names: list[str] | None = raw.get("names")
         self.classes: list[Any] | None = raw.get("classes")
         self.duals: dict[str, Numbers] = {
             kind: np.array(values, dtype=float) for kind, values in raw.get("duals", {}).items()
@@ -51,7 +51,13 @@ class Result:
     @property
     def coefficients(self) -> dict[str, Any]:
         """x by name: a number for each, or under the multinomial loss a list."""
-        names = self.names or [f"x[{j}]" for j in range(self.x.shape[-1])]
+        if "variables" in self.raw:
+            return dict(self.raw["variables"])
+        places = range(self.x.shape[-1])
+        names = [f"x[{j}]" for j in places]
+        if "layers" not in self.raw and self.raw.keys() & {"names", "features", "first_index"}:
+            first = self.raw.get("first_index", 0)
+            names = self.names or [f"column {first + j}" for j in self.raw.get("features", places)]
         return dict(zip(names, self.x.T.tolist(), strict=True))
 
     def predict(self, rows: Any, *, offset: Any = None) -> NDArray[Any]:

@@ -133,14 +133,22 @@ class Transport:
         except ValueError:
             raise self.unreachable("what answered is not descentd") from None
 
-    def lines(self, path: str, headers: Mapping[str, str]) -> Iterator[Json]:
-        """Gives each line of a stream as JSON. If the stream breaks, it just ends."""
+    def lines(self, path: str, headers: Mapping[str, str], deadline: float) -> Iterator[Json]:
+        """Gives each line of a stream as JSON. At the deadline, or if it breaks, it just ends."""
         connection = self._connection()
         try:
-            with suppress(*BROKEN), self._exchange(connection, "GET", path, None, headers) as reply:
-                if 300 <= reply.status < 500:
-                    raise refusal(reply.status, reply.read())
-                while reply.status == 200 and (line := reply.readline()).endswith(b"\n"):
-                    yield json.loads(line)
+            with suppress(*BROKEN):
+                if connection.sock is None:
+                    connection.connect()
+                socket, partial = connection.sock, b""
+                with self._exchange(connection, "GET", path, None, headers) as reply:
+                    if 300 <= reply.status < 500:
+                        raise refusal(reply.status, reply.read())
+                    while reply.status == 200 and (left := deadline - time.monotonic()) > 0:
+                        socket.settimeout(min(left, self._timeout))
+                        if not (piece := reply.read1(1 << 16)):
+                            return
+                        *whole, partial = (partial + piece).split(b"\n")
+                        yield from map(json.loads, whole)
         finally:
             connection.close()
