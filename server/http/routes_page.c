@@ -12,8 +12,10 @@
     FILE(chart, js)                                                                                \
     FILE(convergence, js)                                                                          \
     FILE(dom, js)                                                                                  \
-    FILE(examples, js) FILE(format, js) FILE(job, js) FILE(job_list, js) FILE(main, js)            \
-        FILE(new_job, js) FILE(request, js) FILE(results, js)
+    FILE(examples, js)                                                                             \
+    FILE(format, js)                                                                               \
+    FILE(job, js)                                                                                  \
+    FILE(job_list, js) FILE(main, js) FILE(new_job, js) FILE(request, js) FILE(results, js)
 
 #define EMBED_FILE(name, kind) EMBED(page_##name, "clients/web/" #name "." #kind);
 #define LIST_FILE(name, kind) {#name "." #kind, kind##_type, page_##name},

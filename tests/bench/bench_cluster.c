@@ -7,7 +7,7 @@
 #include "tests/support/load.h"
 #include "tests/support/race.h"
 
-enum { ROUNDS = 3, SMALL_JOBS = 4000, TIMED_JOBS = 6 };
+enum { ROUNDS = 5, SMALL_JOBS = 4000, TIMED_JOBS = 6 };
 
 #define SMALL "\"problem\":{\"type\":\"least_squares\",\"A\":[[1,0],[0,2],[1,1]],\"b\":[1,4,3]}"
 
@@ -23,8 +23,9 @@ static void set_iterations(double count) {
                 count);
 }
 
-static load_outcome run_jobs(const char *job, size_t connections, size_t count) {
-    return load_run((load){&first, "/v1/jobs?wait=100", job, connections, INFINITY, .most = count});
+static load_outcome run_jobs(const test_daemon *d, const char *job, size_t connections,
+                             size_t count) {
+    return load_run((load){d, "/v1/jobs?wait=100", job, connections, INFINITY, .most = count});
 }
 
 static test_daemon another_node(void) {
@@ -36,18 +37,27 @@ static test_daemon another_node(void) {
 
 /* The jobs are a fixed amount of work, so nodes that slow each other down show it. */
 static void measure_scaling(void) {
-    double alone = 0;
-    double together = 0;
-    set_iterations(2e6);
-    set_iterations(2e6 / run_jobs(long_job, 1, 1).seconds);
-    for (size_t i = 0; i < ROUNDS; i++) {
-        alone += run_jobs(long_job, TIMED_JOBS, TIMED_JOBS).seconds;
-        test_daemon second = another_node();
-        together += run_jobs(long_job, TIMED_JOBS, TIMED_JOBS).seconds;
-        daemon_finish(&second);
+    double ratios[ROUNDS];
+    double ceilings[ROUNDS];
+    double count = 2e6;
+    for (size_t i = 0; i < 3; i++) {
+        set_iterations(count);
+        count /= run_jobs(&first, long_job, 1, 1).seconds;
     }
-    printf("jobs of %.2f s\n", alone / (ROUNDS * TIMED_JOBS));
-    report_ratio("jobs finished by two one-worker nodes / by one", alone / together, ">= 1.85");
+    for (size_t i = 0; i < ROUNDS; i++) {
+        const double alone = run_jobs(&first, long_job, TIMED_JOBS, TIMED_JOBS).seconds;
+        test_daemon second = another_node();
+        ratios[i] = alone / run_jobs(&first, long_job, TIMED_JOBS, TIMED_JOBS).seconds;
+        daemon_finish(&second);
+        test_daemon lone = {.log_path = "/dev/null"};
+        daemon_start(&lone, (const char *const[]){"--workers", "2", NULL});
+        ceilings[i] = alone / run_jobs(&lone, long_job, TIMED_JOBS, TIMED_JOBS).seconds;
+        daemon_finish(&lone);
+    }
+    report_ratio("one-second jobs finished by two one-worker nodes / by one",
+                 quantile(ratios, ROUNDS, 0.5), ">= 1.85");
+    report_ratio("by one node with two workers, which shows the machine's limit",
+                 quantile(ceilings, ROUNDS, 0.5), "");
 }
 
 typedef struct {
@@ -81,9 +91,9 @@ static usage database_usage(PGconn *link) {
 
 static void report_cost(PGconn *link, const char *kind, const char *job, size_t connections,
                         size_t count) {
-    run_jobs(job, connections, connections);
+    run_jobs(&first, job, connections, connections);
     const usage before = database_usage(link);
-    const load_outcome outcome = run_jobs(job, connections, count);
+    const load_outcome outcome = run_jobs(&first, job, connections, count);
     const usage after = database_usage(link);
     printf("%s: %.0f a second; each costs the database %.2f ms of processor, %.1f kB of log and "
            "%.1f kB of space\n",

@@ -43,15 +43,6 @@ static double number_from(const char *path, const char *field) {
     return number;
 }
 
-static int by_size(const void *a, const void *b) {
-    return (*(const double *)a > *(const double *)b) - (*(const double *)a < *(const double *)b);
-}
-
-static double quantile(double *values, size_t count, double share) {
-    qsort(values, count, sizeof *values, by_size);
-    return values[(size_t)(share * (double)count)];
-}
-
 /* ---- Small jobs ---- */
 
 static void expect_optimal(void *context, const char *body) {
@@ -237,7 +228,7 @@ static void measure_kills(void) {
     size_t failed = 0;
     for (unsigned i = 0, seed = 1; i < KILLS; i++) {
         pthread_t killer;
-        start(NULL);
+        start((const char *const[]){"--max-queued", "1000000", NULL});
         unsigned delay = (unsigned)rand_r(&seed) % 60000;
         require(pthread_create(&killer, NULL, kill_soon, &delay) == 0);
         load_run((load){&server, "/v1/jobs", small_job, 16, 10, 2000, keep_id, &ids});

@@ -98,3 +98,12 @@ load_outcome load_run(load plan) {
     require(close(waiter) == 0);
     return (load_outcome){replies, load_clock() - start};
 }
+
+static int by_size(const void *a, const void *b) {
+    return (*(const double *)a > *(const double *)b) - (*(const double *)a < *(const double *)b);
+}
+
+double quantile(double *values, size_t count, double share) {
+    qsort(values, count, sizeof *values, by_size);
+    return values[(size_t)(share * (double)count)];
+}

@@ -31,4 +31,7 @@ int load_open(const test_daemon *d, const char *path, const char *body);
 
 double load_clock(void);
 
+/* It sorts them. */
+double quantile(double *values, size_t count, double share);
+
 #endif

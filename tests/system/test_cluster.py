@@ -186,6 +186,14 @@ def test_a_large_result_crosses_a_slow_link(start, store):
         node.stop()
 
 
+def test_slow_commits_do_not_cost_a_live_node_its_lease(start, store):
+    node = start(store=store + "%20-ccommit_delay%3D100000%20-ccommit_siblings%3D0")
+    job = timed(7)
+    job["algorithm"]["trace_every"] = 20_000
+    node.ended(node.submit(job))
+    assert sql(store, "SELECT restarts FROM jobs") == "0"
+
+
 def test_a_database_that_hangs_counts_as_away_and_costs_no_lease(nodes, store):
     id = nodes[0].running(nodes[0].submit(ENDLESS))
     sessions = sql(

@@ -39,7 +39,7 @@ def _as_array(value: Any, pointer: str) -> NDArray[Any]:
     if is_frame(value) and not has_text(value):
         return np.asarray(value.to_numpy(dtype=float, na_value=np.nan))
     if isinstance(value, np.ma.MaskedArray):
-        return np.asarray(value.astype(float).filled(np.nan))
+        return np.where(value.mask, np.nan, value.data)
     if hasattr(value, "__array__"):
         return np.asarray(value)
     raise InvalidRequest(f"a {type(value).__name__} cannot be sent; give numbers or text", pointer)
