@@ -254,6 +254,7 @@ def test_ctrl_c_cancels_a_solve(client, daemon):
         until(lambda: daemon.metric('descentd_http_requests_total{method="POST"'))
         signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
 
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts without it
     threading.Thread(target=interrupt).start()
     with pytest.raises(KeyboardInterrupt):
         client.solve(SMALL, **CRAWLING)
