@@ -34,6 +34,11 @@ SANITIZER := $(if $(SANITIZE),-fsanitize=$(SANITIZE) -fno-sanitize-recover=all)
 # Contraction would break the sums that carry their own rounding error.
 COMMON := -pthread -ffp-contract=off -fno-math-errno $(WARNINGS) $(SANITIZER)
 
+# ThreadSanitizer cannot see how OpenBLAS's own threads wait for each other. The daemon uses none.
+ifeq ($(SANITIZE),thread)
+export OPENBLAS_NUM_THREADS := 1
+endif
+
 # These run pkg-config when first used, by which time it has been installed.
 once = $(eval $1 := $2)$($1)
 INCLUDES = $(call once,INCLUDES,-I. -D_GNU_SOURCE \
