@@ -103,9 +103,12 @@ DAEMON_TEST(ids_go_on_rising_when_a_job_starts_again) {
     http_await(first, "event: progress");
     assert_int_equal(daemon_stop(&server, SIGTERM), 0);
     json_t *events = parse_events(expect_reply(200, http_end(first)).body.data);
-    json_t *last = json_array_get(events, json_array_size(events) - 1);
+    size_t count = json_array_size(events);
+    /* A cluster's node may have told of the job's return to the queue. */
+    count -= strcmp(text_at(json_array_get(events, count - 1), "data/state"), "queued") == 0;
+    json_t *last = json_array_get(events, count - 1);
     const double last_id = number_at(last, "id");
-    assert_string_not_equal(text_at(last, "event"), "done");
+    assert_string_equal(text_at(last, "event"), "progress");
     json_decref(events);
 
     daemon_start(&server, NULL);
